@@ -1,0 +1,1 @@
+"""From a TOML file to a validated config, and from that to the model."""

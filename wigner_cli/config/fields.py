@@ -1,0 +1,125 @@
+"""The kinds of value that config keys take."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from wigner_cli import limits
+from wigner_cli.config.text import shown, suggestion
+from wigner_cli.config.units import Measure
+from wigner_cli.physics import materials
+
+
+class Table(BaseModel):
+    """A table of the config: frozen, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True
+    )
+
+
+def _fold(value: object) -> object:
+    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+
+
+def _listed(value: object) -> object:
+    """A filter may be one name, "both", "none", or a list."""
+    if not isinstance(value, str):
+        return value
+    named: dict[object, list[str]] = {"both": ["hou-li", "klimas"], "none": []}
+    return named.get(_fold(value), re.split("[+,]", value))
+
+
+def _printable(text: str) -> str:
+    if not text.isprintable() or not 0 < len(text) <= 200:
+        raise ValueError(
+            f"{shown(text)} must be 1 to 200 characters, with no control characters. In a path, use"
+            " forward slashes."
+        )
+    return text
+
+
+def material_key(name: str) -> str:
+    return name.strip().casefold()
+
+
+def _known_material(name: str, info: ValidationInfo) -> str:
+    own: list[str] = (info.context or {}).get("materials", [])
+    if material_key(name) in map(material_key, own) or materials.composition(name):
+        return name
+    known = [*own, *materials.BINARIES, "Al0.3Ga0.7As", "In0.53Ga0.47As", "In0.52Al0.48As"]
+    raise ValueError(
+        f"{shown(name)} is not a known material. {suggestion(name, known)} An alloy needs its"
+        " fractions, and your own material a [materials.NAME] table."
+    )
+
+
+def _whole(low: int, high: int) -> Callable[[object], int]:
+    def read(value: object) -> int:
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            if low <= value <= high and value == int(value):
+                return int(value)
+        raise ValueError(f"{shown(value)} cannot be used. Give a whole number, {low} to {high}.")
+
+    return read
+
+
+def measure_of(annotation: Any) -> Measure | None:
+    """The Measure inside an annotation, however it is wrapped."""
+    if isinstance(annotation, Measure):
+        return annotation
+    parts = annotation if isinstance(annotation, list) else get_args(annotation)
+    return next(filter(None, map(measure_of, parts)), None)
+
+
+AnyCase = BeforeValidator(_fold)
+OneOrMore = BeforeValidator(_listed)
+Name = Annotated[str, AfterValidator(_printable)]
+MaterialName = Annotated[Name, AfterValidator(_known_material)]
+Flag = Annotated[bool, Field(strict=True)]
+
+Repeats = Annotated[int, BeforeValidator(_whole(1, limits.LAYERS))]
+Points = Annotated[int, BeforeValidator(_whole(16, 1_000_000))]
+Modes = Annotated[int, BeforeValidator(_whole(1, 4 * limits.MOMENTUM_POINTS))]
+Workers = Annotated[int, BeforeValidator(_whole(1, 1024))]
+Frequencies = Annotated[int, BeforeValidator(_whole(1, limits.FREQUENCIES))]
+
+POSITION = Measure("nm", -limits.DEVICE_NM, limits.DEVICE_NM, "300 Å")
+ENERGY = Measure("eV", -10, 10, "300 meV")
+FORCE = Measure("eV/nm", -100, 100, "200 meV/nm")
+MOMENT = Measure("fs", 1e-4, 1e9, "2 ps", zero=True)
+VOLTAGE = Measure("V", -20, 20, "400 mV")
+
+Thickness = Annotated[float, Measure("nm", 0.01, limits.DEVICE_NM, "30 Å")]
+Padding = Annotated[float, Measure("nm", 0.01, limits.DEVICE_NM, "300 Å", zero=True)]
+Reach = Annotated[float, Measure("nm", 5, limits.DEVICE_NM, "1000 Å")]
+Position = Annotated[float, POSITION]
+Energy = Annotated[float, ENERGY]
+Gap = Annotated[float, Measure("eV", 0.01, 10, "354 meV")]
+Force = Annotated[float, FORCE]
+Spring = Annotated[float, Measure("eV/nm²", 1e-9, 0.5, "1 meV/nm^2")]
+Mass = Annotated[float, Measure("m₀", 0.005, 10, "6.1e-32 kg")]
+Permittivity = Annotated[float, Measure("", 1, 1000)]
+Doping = Annotated[float, Measure("cm⁻³", 1e8, 5e20, "5e23 m^-3", zero=True)]
+SheetDensity = Annotated[float, Measure("cm⁻²", 1, 1e14, "1e14 m^-2")]
+Temperature = Annotated[float, Measure("K", 1, 1500, "27 degC")]
+Area = Annotated[float, Measure("µm²", 1e-5, 1e8, "1e-12 m^2")]
+Wavenumber = Annotated[float, Measure("1/nm", -50, 50, "1e9 1/m")]
+Cutoff = Annotated[float, Measure("1/nm", 0.05, 50, "1e9 1/m")]
+Blur = Annotated[float, Measure("1/nm", 1e-6, 10, "1e7 1/m")]
+Moment = Annotated[float, MOMENT]
+Duration = Annotated[float, Measure("fs", 0.01, 1e9, "2 ps")]
+Lifetime = Annotated[float, Measure("fs", 0.5, 1e12, "0.1 ps")]
+Interval = Annotated[float, Measure("fs", 1e-4, 1e9, "2 ps", zero=True)]
+Step = Annotated[float, Measure("fs", 1e-4, 100, "20 as")]
+Voltage = Annotated[float, VOLTAGE]
+VoltageStep = Annotated[float, Measure("V", 1e-6, 20, "20 mV")]
+Rate = Annotated[float, Measure("V/ns", 1e-3, 1e6, "1 mV/ps")]
+Frequency = Annotated[float, Measure("GHz", 1e-3, 1e6, "1.5 THz")]
+LowestFrequency = Annotated[float, Measure("GHz", 1e-3, 1e6, "1.5 THz", zero=True)]
+Resistance = Annotated[float, Measure("Ω", 1e-9, 1e12, "1 kohm", zero=True)]
+Inductance = Annotated[float, Measure("H", 1e-21, 1e-3, "20 pH", zero=True)]
+Capacitance = Annotated[float, Measure("F", 1e-24, 1e-6, "5 fF", zero=True)]
+Number = Annotated[float, Measure("", -1e12, 1e12)]

@@ -1,0 +1,171 @@
+"""From the config's layers, groups, grades and material names to a plain list of layers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from wigner_cli import limits
+from wigner_cli.config.fields import material_key
+from wigner_cli.config.models import Config, Grade, Layer
+from wigner_cli.errors import SettingError
+from wigner_cli.physics import materials
+
+
+class Values(NamedTuple):
+    band_offset: float
+    effective_mass: float
+    permittivity: float
+    doping: float
+
+
+@dataclass(frozen=True)
+class ResolvedLayer:
+    key: str
+    name: str
+    material: str
+    thickness: float
+    samples: list[Values]
+    """At even steps from the left end to the right. Two equal ones for a uniform layer."""
+    indirect: bool
+
+
+class _Given(NamedTuple):
+    band_offset: float | None = None
+    effective_mass: float | None = None
+    permittivity: float | None = None
+
+
+def _count(layers: Sequence[Layer]) -> int:
+    return sum(layer.repeat * (_count(layer.layers) if layer.layers else 1) for layer in layers)
+
+
+def _expanded(
+    layers: Sequence[Layer], prefix: str, problems: list[str]
+) -> Iterator[tuple[str, Layer]]:
+    if not layers:
+        problems.append(f"{prefix}: is empty. Add a layer.")
+    for index, layer in enumerate(layers):
+        key = f"{prefix}.{layer.name or index}"
+        if layer.layers is None:
+            if layer.thickness is None:
+                problems.append(f"{key}.thickness: is missing. Add it.")
+            yield from [(key, layer)] * layer.repeat
+            continue
+        for name in sorted(layer.model_fields_set - {"name", "layers", "repeat"}):
+            problems.append(
+                f"{key}.{name}: a group has no values of its own. Move it to its layers."
+            )
+        yield from list(_expanded(layer.layers, f"{key}.layers", problems)) * layer.repeat
+
+
+class _Resolver:
+    """A layer's own keys come first, then its material, the device's keys, and its material."""
+
+    def __init__(self, config: Config, first: Layer | None, problems: list[str]) -> None:
+        self._device, self._problems = config.device, problems
+        self._own = {material_key(name): (name, own) for name, own in config.materials.items()}
+        self._zero: float | None = None
+        reference = config.device.material or (first.material if first else None)
+        if parts := self.composition(reference):
+            self._zero = materials.material(parts, self._device.temperature).conduction_edge
+
+    def composition(self, name: str | None) -> materials.Composition | None:
+        if name is None or material_key(name) not in self._own:
+            return materials.composition(name) if name else None
+        name, own = self._own[material_key(name)]
+        try:
+            parts = materials.composition(own.base) if own.base else None
+        except ValueError:
+            parts = None
+        if own.base and parts is None:
+            self._problems.append(
+                f"materials.{name}.base: {own.base!r} is not built in. Use a name such as 'GaAs' or"
+                " 'Al0.3Ga0.7As'."
+            )
+        elif not own.base and own.effective_mass is None:
+            self._problems.append(
+                f"materials.{name}.effective_mass: is missing. Add it, or a base."
+            )
+        return parts
+
+    def _built_in(self, parts: materials.Composition) -> _Given:
+        found = materials.material(parts, self._device.temperature)
+        offset = None if self._zero is None else found.conduction_edge - self._zero
+        return _Given(offset, found.mass, found.permittivity)
+
+    def _named(self, name: str | None) -> list[_Given]:
+        given = []
+        if name is not None and material_key(name) in self._own:
+            own = self._own[material_key(name)][1]
+            offset = own.band_offset if own.base else own.band_offset or 0.0
+            given.append(_Given(offset, own.effective_mass, own.permittivity))
+        if parts := self.composition(name):
+            given.append(self._built_in(parts))
+        return given
+
+    def values(self, key: str, layer: Grade) -> Values:
+        device = self._device
+        own = [_Given(layer.band_offset, layer.effective_mass, layer.permittivity)]
+        own += self._named(layer.material)
+        if layer.material and all(given.band_offset is None for given in own):
+            self._problems.append(
+                f"{key}.material: its band offset needs a built-in material to be measured from. Set"
+                " device.material, or give this layer a band_offset."
+            )
+        chain = [*own, _Given(None, device.effective_mass, device.permittivity)]
+        chain += self._named(device.material)
+        offset, mass, permittivity = (
+            next((value for value in column if value is not None), None)
+            for column in zip(*chain, strict=True)
+        )
+        for name, value in (("effective_mass", mass), ("permittivity", permittivity)):
+            if value is None:
+                self._problems.append(
+                    f"device.{name}: is missing. Set it or device.material, there or in every layer."
+                )
+        return Values(offset or 0.0, mass or 1.0, permittivity or 1.0, layer.doping or 0.0)
+
+    def samples(self, key: str, layer: Layer) -> list[Values]:
+        start = self.values(key, layer)
+        if layer.grade_to is None:
+            return [start, start]
+        last = layer.model_copy(update=layer.grade_to.model_dump(exclude_none=True))
+        end = self.values(f"{key}.grade_to", last)
+        count = min(max(int((layer.thickness or 0) / 0.25), 4), 200)
+        fractions = [step / count for step in range(count + 1)]
+        rows = [[(1 - t) * a + t * b for a, b in zip(start, end, strict=True)] for t in fractions]
+        names = [part.material or self._device.material for part in (layer, last)]
+        first, second = map(self.composition, names)
+        if first and second:  # the composition is linear, and so the values bow
+            bowed = [self._built_in(materials.blend(first, second, t)) for t in fractions]
+            for column, name in enumerate(_Given._fields):
+                curve = [given[column] or 0.0 for given in bowed]
+                if getattr(last, name) is None:
+                    for row, t, value in zip(rows, fractions, curve, strict=True):
+                        row[column] += value - (1 - t) * curve[0] - t * curve[-1]
+        return [Values(*row) for row in rows]
+
+
+def resolve_layers(config: Config, problems: list[str]) -> list[ResolvedLayer]:
+    """Adds to `problems` what is wrong, and then fills in placeholders."""
+    device = config.device
+    if _count(device.layers) > limits.LAYERS:
+        raise SettingError(
+            f"device.layers: there are more than the limit of {limits.LAYERS:,}. Lower a repeat."
+        )
+    entries = list(_expanded(device.layers, "device.layers", problems))
+    resolver = _Resolver(config, entries[0][1] if entries else None, problems)
+    known: dict[int, ResolvedLayer] = {}
+    for key, layer in entries:
+        if id(layer) not in known:
+            names = [layer.material or device.material]
+            names += [layer.grade_to.material] if layer.grade_to and layer.grade_to.material else []
+            known[id(layer)] = ResolvedLayer(
+                key,
+                layer.name or "",
+                " to ".join(name or "" for name in names),
+                layer.thickness or 1.0,
+                resolver.samples(key, layer),
+                any(materials.is_indirect(resolver.composition(name) or {}) for name in names),
+            )
+    return [known[id(layer)] for _, layer in entries]

@@ -1,0 +1,145 @@
+"""One route from a file and its overrides to a validated config."""
+
+import copy
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import tomli
+from pydantic import ValidationError
+
+from wigner_cli import limits
+from wigner_cli.config import messages
+from wigner_cli.config.keys import Raw, assign, flattened
+from wigner_cli.config.models import Config, duration, source_of
+from wigner_cli.config.rules import broken_rules
+from wigner_cli.config.tables import columns_for, read_table
+from wigner_cli.config.text import read_text, shown
+from wigner_cli.errors import InputError, SettingError
+
+Overrides = Iterable[tuple[str, Any]]
+_MOST_PROBLEMS = 50
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the config's file name on any problem with its settings."""
+    try:
+        yield
+    except SettingError as error:
+        raise error.naming(source) from None
+
+
+def load(path: Path, overrides: Overrides = ()) -> Config:
+    text = read_text(path, limits.CONFIG_BYTES)
+    try:
+        raw = tomli.loads(text)
+    except RecursionError:
+        raise InputError(
+            f"{path}: is nested beyond the limit of {limits.NESTING} levels."
+        ) from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        raise InputError(
+            f"{path}: is not valid TOML: {str(error)[:200]}, in {shown(line.strip())}."
+            f" {messages.toml_hint(line[:200])}"
+        ) from None
+    return _validated(raw, str(path), overrides)
+
+
+def revised(config: Config, overrides: Overrides) -> Config:
+    """`config` with some keys set anew, through the same validation."""
+    raw = config.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude_none=True)
+    return _validated(raw, source_of(config), overrides, tables_read=True)
+
+
+def _validated(raw: Raw, source: str, overrides: Overrides, tables_read: bool = False) -> Config:
+    problems: list[str] = []
+    with naming(source):
+        _refuse_deep(raw)
+        for key, value in overrides:
+            _refuse_deep(value)
+            try:
+                assign(raw, key, copy.deepcopy(value))
+            except SettingError as error:
+                problems += error.args
+        if isinstance(raw.get("sweep"), dict) and isinstance(raw["sweep"].get("vary"), dict):
+            raw["sweep"]["vary"] = flattened(raw["sweep"]["vary"])
+        problems += _read_tables(raw, Path(source).parent, tables_read)
+        config = _parse(raw, problems)
+        if config is not None:
+            # A key that was dropped for its own fault is not also reported as missing.
+            faulty = {problem.partition(": ")[0].rpartition(".")[2] for problem in problems}
+            faulty |= {"effective_mass", "permittivity"} if "material" in faulty else set()
+            for problem in broken_rules(config):
+                if problem.partition(": ")[0].rpartition(".")[2] not in faulty:
+                    problems.append(problem)
+        if problems or config is None:
+            more = len(problems) - _MOST_PROBLEMS
+            raise SettingError(*problems[:_MOST_PROBLEMS], *[f"and {more} more."] * (more > 0))
+    bias = config.bias
+    if bias.waveform == "ramp" and not (bias.rate or bias.rise_time):
+        # Fixed here, so that extending the run cannot change the ramp.
+        whole = duration(config, to_settle=False)
+        config = config.model_copy(update={"bias": bias.model_copy(update={"rise_time": whole})})
+    config._source = source
+    return config
+
+
+def _refuse_deep(value: Any) -> None:
+    level = [value]
+    for _ in range(limits.NESTING):
+        children = (
+            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
+        )
+        level = [child for group in children for child in group]
+    if level:
+        raise SettingError(f"is nested beyond the limit of {limits.NESTING} levels. Flatten it.")
+
+
+def _read_tables(raw: Raw, folder: Path, already: bool) -> Iterator[str]:
+    """Put the data of each table file into `points`, where the result keeps it."""
+    for section in ("bias", "potential"):
+        table = raw.get(section)
+        if not (isinstance(table, dict) and isinstance(table.get("file"), str)):
+            continue
+        if "points" in table:
+            if not already:
+                yield f"{section}.file: conflicts with {section}.points. Give one of them."
+            continue
+        path = folder / table["file"].replace("\\", "/")
+        try:
+            table["points"] = read_table(path, columns_for(section, table.get("quantity")))
+        except InputError as error:
+            yield f"{section}.file: {error}"
+
+
+def _parse(raw: Raw, problems: list[str]) -> Config | None:
+    """The config. If keys are at fault, what is left without them, for the other rules to check."""
+    own = raw.get("materials")
+    context = {"materials": list(own) if isinstance(own, dict) else []}
+    try:
+        return Config.model_validate(raw, context=context)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    problems += [messages.describe(error, raw) for error in errors[: 2 * _MOST_PROBLEMS]]
+    for error in errors[: 2 * _MOST_PROBLEMS]:
+        *path, leaf = error["loc"]
+        node: Any = raw
+        try:
+            for part in path:
+                node = node[part]
+            value = node.pop(str(leaf))
+        except (LookupError, TypeError, AttributeError):
+            return None
+        if error["type"] == "extra_forbidden" and (meant := messages.intended_key(error["loc"])):
+            node.setdefault(meant, value)
+        elif error["type"] == "literal_error" or leaf == "thickness":
+            return None  # the other rules would judge by a wrong choice or length
+    try:
+        return Config.model_validate(raw, context=context)
+    except ValidationError:
+        return None

@@ -1,0 +1,292 @@
+"""The config's tables and keys. The manual's config reference is generated from this file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, PrivateAttr
+
+from wigner_cli.config import fields as f
+from wigner_cli.config.fields import AnyCase, Table
+
+Rows = tuple[tuple[f.Number, f.Number], ...]
+
+
+class Medium(Table):
+    material: f.MaterialName | None = None
+    """Such as `"GaAs"`, `"Al0.3Ga0.7As"`, or a name from `[materials]`."""
+    effective_mass: f.Mass | None = None
+    """Overrides the material's."""
+    permittivity: f.Permittivity | None = None
+    """Static and relative. Overrides the material's."""
+
+
+class Grade(Medium):
+    """The values at a graded layer's right end. Those left out stay as at its left end."""
+
+    band_offset: f.Energy | None = None
+    """Of the conduction band. Overrides the material's; without either it is 0."""
+    doping: f.Doping | None = None
+    """Ionised donors; by default none."""
+
+
+class Layer(Grade):
+    """From left to right. The first and the last are the contacts."""
+
+    name: f.Name | None = None
+    """For messages, `--set` and `--vary`. Layers that share a name are set together."""
+    thickness: f.Thickness | None = None
+    """Required, except in a group."""
+    grade_to: Grade | None = None
+    """Makes the layer linearly graded."""
+    layers: "tuple[Layer, ...] | None" = None
+    """Makes this entry a group of layers."""
+    repeat: f.Repeats = 1
+    """How many times the layer or group occurs."""
+
+
+class Device(Medium):
+    """`material`, `effective_mass` and `permittivity` here are defaults for the layers."""
+
+    temperature: f.Temperature = 300.0
+    """Of the contacts and the lattice."""
+    band_gap: f.Gap | None = None
+    """With a hole mass, counts holes in the contacts' neutrality."""
+    heavy_hole_mass: f.Mass | None = None
+    """Needs `band_gap`."""
+    light_hole_mass: f.Mass | None = None
+    """Needs `band_gap`."""
+    area: f.Area | None = None
+    """For `[circuit]` and for Touchstone files."""
+    layers: tuple[Layer, ...]
+    """At least one."""
+
+
+class OwnMaterial(Table):
+    """A material of your own. It hides a built-in one of the same name."""
+
+    base: f.Name | None = None
+    """A built-in material that supplies the values left out."""
+    effective_mass: f.Mass | None = None
+    """Required without `base`."""
+    permittivity: f.Permittivity | None = None
+    """By default the base's, or the device's."""
+    band_offset: f.Energy | None = None
+    """Above the device's material, or the first layer's. By default the base's, or 0."""
+
+
+class Contacts(Table):
+    chemical_potential: f.Energy | None = None
+    """Above each contact's band edge. By default it follows from neutrality."""
+    inject: f.Flag = True
+    """With `false` the contacts only absorb."""
+
+
+class Electrostatics(Table):
+    model: Annotated[Literal["poisson", "fixed"], AnyCase] = "poisson"
+    """Solve Poisson's equation in every step, or let the bias fall linearly over `drop`."""
+    drop: tuple[f.Position, f.Position] | None = None
+    """By default from the first barrier's start to the last one's end, or the whole device."""
+
+
+class Potential(Table):
+    """An energy that is added to the band edge. It is flat outside the range that it covers."""
+
+    kind: Annotated[Literal["harmonic", "force", "table"], AnyCase]
+    """½ `spring_constant` (x − `centre`)², constant forces on `segments`, or a table."""
+    spring_constant: f.Spring | None = None
+    """For `harmonic`."""
+    centre: f.Position | None = None
+    """For `harmonic`; by default the device's middle."""
+    segments: tuple[tuple[f.Position, f.Position, f.Force], ...] | None = None
+    """For `force`: a list of `[from, to, force]`, with the force in eV/nm."""
+    file: f.Name | None = None
+    """For `table`: two columns, x and the value. The path is relative to the config."""
+    points: Rows | None = None
+    """For `table`, in place of `file`: a list of `[x, value]`."""
+    quantity: Annotated[Literal["potential", "force"], AnyCase] | None = None
+    """For `table`: whether the values are in eV (the default) or eV/nm."""
+
+
+class Initial(Table):
+    state: Annotated[Literal["equilibrium", "contact", "packet"], AnyCase] = "equilibrium"
+    """The self-consistent equilibrium, the contacts' distribution everywhere, or a Gaussian."""
+    position: f.Position | None = None
+    """Of the packet's centre."""
+    width: f.Thickness | None = None
+    """The standard deviation of the packet's density."""
+    wavenumber: f.Wavenumber | None = None
+    """The packet's mean; by default 0."""
+    sheet_density: f.SheetDensity | None = None
+    """Of the packet's electrons; by default 1e10."""
+
+
+class Scattering(Table):
+    """Without this table transport is ballistic."""
+
+    relaxation_time: f.Lifetime
+    """τ."""
+    target: Annotated[Literal["equilibrium", "local"], AnyCase] = "equilibrium"
+    """Relax towards the device's ballistic zero-bias state, or the contacts' distribution."""
+
+
+class Bias(Table):
+    waveform: Annotated[Literal["step", "ramp", "pulse", "sine", "table"], AnyCase] = "step"
+    """A step happens at t = 0."""
+    voltage: f.Voltage = 0.0
+    """The step's or ramp's end, the pulse's top, or the sine's mean."""
+    start: f.Voltage = 0.0
+    """The bias before t = 0, at which the device is settled first. A pulse returns to it."""
+    delay: f.Moment | None = None
+    """Before a ramp or a pulse; by default 0."""
+    rise_time: f.Duration | None = None
+    """Of a ramp (by default the whole run), or of each edge of a pulse (by default 10 fs)."""
+    rate: f.Rate | None = None
+    """Of a ramp, in place of `rise_time`."""
+    width: f.Duration | None = None
+    """Of a pulse's flat top."""
+    amplitude: f.Voltage | None = None
+    """Of a sine."""
+    frequency: f.Frequency | None = None
+    """Of a sine."""
+    file: f.Name | None = None
+    """For `table`: two columns, time and voltage. The path is relative to the config."""
+    points: Rows | None = None
+    """For `table`, in place of `file`: a list of `[time, voltage]`."""
+
+
+class Grid(Table):
+    """Only `accuracy` is needed. A value that breaks one of the grid's rules gets a warning."""
+
+    accuracy: Annotated[Literal["draft", "standard", "fine"], AnyCase] = "standard"
+    """Aims at 5 %, 1 % or 0.3 % in the current."""
+    nx: f.Points | None = None
+    """Points in x, padding included. `split` rounds up to even."""
+    nk: f.Points | None = None
+    """Points in k. `split` rounds up to even, and `chebyshev` to odd."""
+    k_max: f.Cutoff | None = None
+    """The edge of the momentum grid."""
+    force_modes: f.Modes | None = None
+    """The number of force components, at a spacing of 2Δk, both signs counted."""
+    coherence_length: f.Reach | None = None
+    """The separation Y at which correlations are fully absorbed."""
+    padding: f.Padding | None = None
+    """Collision-free lead on each side, outside the Poisson domain and the output."""
+
+
+class Time(Table):
+    duration: f.Duration | None = None
+    """Of a run, or the limit for a steady point. By default 5 ps, or 50 ps to reach steadiness."""
+    stop_when_steady: f.Flag = False
+    """End the run once it is steady or oscillates steadily."""
+    step: f.Step | None = None
+    """By default it follows from the grid."""
+    accelerate: f.Flag | None = None
+    """Jump ahead to a steady state. By default all studies do, but a run only for slow resonances."""
+
+
+class Solver(Table):
+    scheme: Annotated[Literal["split", "chebyshev"], AnyCase] = "split"
+    """The fast scheme, or the published one."""
+    filter: (
+        Annotated[tuple[Annotated[Literal["hou-li", "klimas"], AnyCase], ...], f.OneOrMore] | None
+    ) = None
+    """For `chebyshev`: one of these, `"both"` or `"none"`. By default `"hou-li"`."""
+    klimas_width: f.Blur | None = None
+    """The filter's k₀; by default 1/Y."""
+    threads: f.Workers | None = None
+    """For `split`. By default whatever measures fastest."""
+
+
+class Output(Table):
+    """Intervals are simulated time, rounded to whole steps. 0 means every step."""
+
+    trace_interval: f.Interval | None = None
+    """By default 1 fs for a run and about 0.25 mV for a ramp."""
+    profile_interval: f.Interval | None = None
+    """By default about 400 profiles in all."""
+    snapshot_interval: f.Interval | None = None
+    """By default about 20 Wigner functions in all."""
+    checkpoint_interval: f.Interval | None = None
+    """By default every 10 s of wall time."""
+
+
+class Circuit(Table):
+    """The source drives the diode through R and L in series. Needs `device.area`."""
+
+    resistance: f.Resistance = 0.0
+    """In series."""
+    inductance: f.Inductance = 0.0
+    """In series."""
+    capacitance: f.Capacitance = 0.0
+    """In parallel with the diode."""
+
+
+class Sweep(Table):
+    """For `wigner sweep`, whose flags override it. `vary`, `jobs` and `scheduler` serve `ac` too."""
+
+    start: f.Voltage = Field(0.0, alias="from")
+    """The first bias."""
+    to: f.Voltage | None = None
+    """The last bias."""
+    rate: f.Rate | None = None
+    """For one continuous ramp."""
+    step: f.VoltageStep | None = None
+    """For steady points."""
+    both_ways: f.Flag = False
+    """Come back to the first bias."""
+    independent: f.Flag = False
+    """Step each point from equilibrium, not from the point before."""
+    vary: dict[f.Name, tuple[Any, ...]] = Field(default_factory=dict)
+    """Keys and their values, such as `{"device.temperature" = [77, 300]}`. Takes their product."""
+    jobs: f.Workers | None = None
+    """Processes; by default one for each core."""
+    scheduler: f.Name | None = None
+    """The address of a Dask scheduler."""
+
+
+class Ac(Table):
+    """For `wigner ac`, whose flags override it."""
+
+    fmin: f.LowestFrequency = 10.0
+    """The lowest frequency."""
+    fmax: f.Frequency = 10_000.0
+    """The highest frequency."""
+    points: f.Frequencies = 200
+    """Spaced logarithmically, or evenly when `fmin` is 0."""
+    amplitude: f.VoltageStep = 5e-4
+    """Of the excitation."""
+
+
+class Config(Table):
+    """A validated config. Make one with `load_config`."""
+
+    device: Device
+    materials: dict[f.Name, OwnMaterial] = Field(default_factory=dict)
+    contacts: Contacts = Field(default_factory=Contacts)
+    electrostatics: Electrostatics = Field(default_factory=Electrostatics)
+    potential: Potential | None = None
+    initial: Initial = Field(default_factory=Initial)
+    scattering: Scattering | None = None
+    bias: Bias = Field(default_factory=Bias)
+    grid: Grid = Field(default_factory=Grid)
+    time: Time = Field(default_factory=Time)
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+    circuit: Circuit | None = None
+    sweep: Sweep = Field(default_factory=Sweep)
+    ac: Ac = Field(default_factory=Ac)
+
+    _source: str = PrivateAttr("config")
+
+
+def source_of(config: Config) -> str:
+    """The file that it came from, for messages."""
+    return config._source
+
+
+def resolved(config: Config) -> dict[str, Any]:
+    """As stored in a result: bare numbers, with defaults and the data of tables filled in."""
+    return config.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+
+def duration(config: Config, *, to_settle: bool) -> float:
+    return config.time.duration or (50_000.0 if to_settle else 5_000.0)

@@ -1,0 +1,157 @@
+"""Rules that tie several keys together."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from wigner_cli import limits
+from wigner_cli.config.fields import ENERGY, FORCE, MOMENT, POSITION, VOLTAGE, Table
+from wigner_cli.config.layers import ResolvedLayer, resolve_layers
+from wigner_cli.config.models import Config, Rows
+from wigner_cli.config.units import Measure
+
+# For each choice, the keys that it needs and the keys that it allows besides.
+_Uses = dict[str, tuple[set[str], set[str]]]
+_BIAS: _Uses = {
+    "step": (set(), set()),
+    "ramp": (set(), {"delay", "rise_time", "rate"}),
+    "pulse": ({"width"}, {"delay", "rise_time"}),
+    "sine": ({"amplitude", "frequency"}, set()),
+    "table": ({"points"}, {"file"}),
+}
+_POTENTIAL: _Uses = {
+    "harmonic": ({"spring_constant"}, {"centre"}),
+    "force": ({"segments"}, set()),
+    "table": ({"points"}, {"file", "quantity"}),
+}
+_INITIAL: _Uses = {
+    "equilibrium": (set(), set()),
+    "contact": (set(), set()),
+    "packet": ({"position", "width"}, {"wavenumber", "sheet_density"}),
+}
+_ELECTROSTATICS: _Uses = {"poisson": (set(), set()), "fixed": (set(), {"drop"})}
+_SOLVER: _Uses = {"split": (set(), set()), "chebyshev": (set(), {"filter", "klimas_width"})}
+
+
+def broken_rules(config: Config) -> list[str]:
+    problems: list[str] = []
+    layers = resolve_layers(config, problems)
+    if layers:
+        length = sum(layer.thickness for layer in layers)
+        problems += _device(config, layers, length)
+        problems += _places(config, length)
+    problems += _choices(config)
+    problems += _bias(config)
+    return list(dict.fromkeys(problems))
+
+
+def _uses(section: str, table: Table, switch: str, uses: _Uses) -> Iterator[str]:
+    choice = getattr(table, switch)
+    needed, allowed = uses[choice]
+    for key in sorted(set().union(*(first | second for first, second in uses.values()))):
+        present = getattr(table, key) is not None
+        if key in needed and not present:
+            name = "file" if key == "points" else key
+            yield f'{section}.{name}: is missing, and {switch} = "{choice}" needs it. Add it.'
+        elif present and key not in needed | allowed:
+            yield (
+                f'{section}.{key}: has no effect with {switch} = "{choice}". Remove it, or change'
+                f" {section}.{switch}."
+            )
+
+
+def _choices(config: Config) -> Iterator[str]:
+    yield from _uses("bias", config.bias, "waveform", _BIAS)
+    yield from _uses("initial", config.initial, "state", _INITIAL)
+    yield from _uses("electrostatics", config.electrostatics, "model", _ELECTROSTATICS)
+    yield from _uses("solver", config.solver, "scheme", _SOLVER)
+    if config.potential:
+        yield from _uses("potential", config.potential, "kind", _POTENTIAL)
+    if config.solver.klimas_width and "klimas" not in (config.solver.filter or ()):
+        yield 'solver.klimas_width: has no effect without the filter. Set solver.filter = "both".'
+    if config.circuit and config.device.area is None:
+        yield "device.area: is missing, and [circuit] needs it to turn A/cm² into amperes. Add it."
+    if (
+        config.scattering
+        and config.scattering.target == "equilibrium"
+        and not config.contacts.inject
+    ):
+        yield 'scattering.target: a device without injection has no equilibrium. Use "local".'
+    if not config.contacts.inject and config.initial.state == "equilibrium":
+        yield 'initial.state: without injection the equilibrium is empty. Use "packet" or "contact".'
+    if config.sweep.rate and config.sweep.step:
+        yield "sweep.step: conflicts with sweep.rate. Give a rate for a ramp, or a step for points."
+    if config.ac.fmin > config.ac.fmax:
+        yield "ac.fmin: is above ac.fmax. Swap them."
+
+
+def _device(config: Config, layers: list[ResolvedLayer], length: float) -> Iterator[str]:
+    device = config.device
+    if not 1 <= length <= limits.DEVICE_NM:
+        yield (
+            f"device.layers: their thickness adds up to {length:g} nm. Keep it from 1 to"
+            f" {limits.DEVICE_NM:,} nm."
+        )
+    needs_supply = config.contacts.inject or config.initial.state == "contact"
+    if needs_supply and config.contacts.chemical_potential is None:
+        for layer, end in ((layers[0], 0), (layers[-1], -1)):
+            if layer.samples[end].doping == 0:
+                yield (
+                    f"{layer.key}.doping: this layer is a contact and is undoped. Dope it, or set"
+                    " contacts.chemical_potential."
+                )
+    fermi = config.contacts.chemical_potential
+    if fermi is not None and fermi < -device.temperature / 100:
+        yield "contacts.chemical_potential: is so far below the band edge that nothing is injected. Raise it."
+    has_holes = bool(device.heavy_hole_mass or device.light_hole_mass)
+    if has_holes != (device.band_gap is not None):
+        key = "band_gap" if has_holes else "heavy_hole_mass"
+        yield f"device.{key}: is missing. Holes need both a band gap and a mass; give both or neither."
+
+
+def _places(config: Config, length: float) -> Iterator[str]:
+    inside = f"inside the device, 0 to {length:g} nm"
+    drop = config.electrostatics.drop
+    if drop and not (0 <= drop[0] <= drop[1] - 0.01 and drop[1] <= length + 1e-9):
+        yield f"electrostatics.drop: cannot be used. Give two rising positions {inside}."
+    position, width = config.initial.position, config.initial.width
+    if position is not None and width and not 3 * width <= position <= length - 3 * width:
+        yield f"initial.position: the packet does not fit. Keep three widths on each side {inside}."
+    if (potential := config.potential) is None:
+        return
+    for index, (start, end, _) in enumerate(potential.segments or ()):
+        if not 0 <= start < end <= length + 1e-9:
+            yield f"potential.segments.{index}: cannot be used. Give two rising positions {inside}."
+    if potential.points is not None:
+        key = f"potential.{'file' if potential.file else 'points'}"
+        values = FORCE if potential.quantity == "force" else ENERGY
+        yield from _rows(key, potential.points, POSITION, values)
+        x = [row[0] for row in potential.points]
+        if x and (min(x) < -1e-9 or max(x) > length + 1e-6 or max(x) - min(x) < 0.01):
+            yield f"{key}: x runs from {min(x):g} to {max(x):g} nm. Give it in nm, {inside}."
+
+
+def _bias(config: Config) -> Iterator[str]:
+    bias = config.bias
+    if bias.rate and bias.rise_time:
+        yield "bias.rate: conflicts with bias.rise_time. Give one of them."
+    if bias.points is not None:
+        yield from _rows(f"bias.{'file' if bias.file else 'points'}", bias.points, MOMENT, VOLTAGE)
+    if bias.waveform == "table" and bias.voltage:
+        yield 'bias.voltage: has no effect with waveform = "table". Remove it.'
+    if bias.start and config.initial.state != "equilibrium":
+        yield 'bias.start: settles the device before t = 0. Remove it, or start from "equilibrium".'
+
+
+def _rows(key: str, rows: Rows, first: Measure, second: Measure) -> Iterator[str]:
+    if len(rows) < 2:
+        yield f"{key}: has fewer than two rows. Add some."
+    try:
+        for row in rows:
+            first.read(row[0])
+            second.read(row[1])
+    except ValueError as error:
+        yield f"{key}: {str(error).partition(' A bare')[0]} A table's header may name other units."
+    for before, after in pairwise(rows):
+        if after[0] < before[0]:
+            yield f"{key}: {after[0]:g} follows {before[0]:g}. Sort the rows by their first column."
+            return

@@ -1,0 +1,63 @@
+"""Text files as people save them, and text that is safe to show."""
+
+import codecs
+import difflib
+from collections.abc import Iterable
+from pathlib import Path
+
+from wigner_cli.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, limit: int) -> str:
+    """The file's text with plain spaces and line ends, from UTF-8, UTF-16 or Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{path}: cannot be read ({reason}).") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB.")
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and data.count(0) > len(data) / 4:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
+    raise InputError(f"{path}: is not a text file that can be read. Save it as UTF-8 text.")
+
+
+def shown(value: object) -> str:
+    """A short quotation of user input."""
+    try:
+        text = repr(value)
+    except ValueError:  # an integer of thousands of digits
+        return "this"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str | None:
+    by_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word[:80].lower(), by_case, n=1)
+    return by_case[close[0]] if close else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest name, or else all of them."""
+    names = list(known)
+    close = did_you_mean(word, names)
+    return f"Did you mean {close!r}?" if close else f"Choose from: {', '.join(names[:30])}."

@@ -1,0 +1,45 @@
+"""Failures that reach the user as a message and an exit status, never as a traceback."""
+
+
+class WignerError(Exception):
+    """Something went wrong, and the message says what to do about it."""
+
+    exit_status = 1
+
+
+class InputError(WignerError):
+    """A config, table, option or result file cannot be used as given."""
+
+    exit_status = 2
+
+
+class SettingError(InputError):
+    """Settings that cannot be honoured. Each problem starts with its key.
+
+    The code that finds them does not know the config's file name; `naming` adds it.
+    """
+
+    def naming(self, source: str) -> InputError:
+        problems = [str(problem) for problem in self.args]
+        if len(problems) == 1:
+            return InputError(f"{source}: {problems[0]}")
+        return InputError(f"{source} has {len(problems)} problems:\n  " + "\n  ".join(problems))
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))
+
+
+class NotSteadyError(WignerError):
+    """A study needs a steady state and the device did not reach one."""
+
+    exit_status = 3
+
+
+class DivergedError(NotSteadyError):
+    """The solution grew without bound."""
+
+
+class StoppedError(WignerError):
+    """The user or a scheduler asked the program to stop."""
+
+    exit_status = 130

@@ -1,0 +1,1 @@
+"""The model: each term of the equation, apart from any discretisation of phase space."""

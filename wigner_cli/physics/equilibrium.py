@@ -1,0 +1,135 @@
+"""The thermal state, self-consistent with Poisson's equation:
+
+    ρ(ξ₁, ξ₂) = Σ_j f(E_j) ψ_j(ξ₁) ψ_j(ξ₂),   H ψ_j = E_j ψ_j
+
+f is the contacts' supply function. ρ reaches only as far as the thermal coherence length, so a box
+with a margin around the region of interest gives the open system's ρ. Long devices are covered by
+several such boxes. Unlike a march from an empty well, this fills a narrow resonance at once.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import KINETIC
+from wigner_cli.physics.device import Device
+from wigner_cli.physics.poisson import Cells
+
+_BOX_NM = 250.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Box:
+    nodes: slice
+    """The nodes that it answers for."""
+    start: float
+    length: float
+    waves: Real
+    """The wavenumbers of its basis of cosines."""
+
+    def basis(self, xi: Real) -> Real:
+        norm = np.sqrt(np.where(self.waves > 0, 2, 1) / self.length)
+        return np.asarray(np.cos(np.outer(xi - self.start, self.waves)) * norm)
+
+
+class ThermalState:
+    """`band_edge` is band-limited to `cutoff`. `reach` is the largest ξ₁ − ξ₂ that will be used."""
+
+    def __init__(
+        self,
+        device: Device,
+        band_edge: Callable[[Real], Real],
+        cutoff: float,
+        nodes: Real,
+        reach: float,
+    ) -> None:
+        self._device, self._nodes = device, nodes
+        self._boxes = list(_boxes(nodes, 0.5 * reach + 20, 0.8 * cutoff))
+        self._samples = []
+        for box in self._boxes:
+            count = 2 * len(box.waves)
+            xi = box.start + (np.arange(count) + 0.5) * box.length / count
+            self._samples.append((xi, box.basis(xi) * np.sqrt(box.length / count), band_edge(xi)))
+        self._states: list[tuple[Real, Real]] = []
+
+    def fill(self, nodes: Real, potential: Real) -> None:
+        """Find the states in U = `potential`, given at the device's `nodes`."""
+        device = self._device
+        self._states = []
+        for box, (xi, basis, edge) in zip(self._boxes, self._samples, strict=True):
+            total = edge + np.interp(xi, nodes, potential, left=0.0, right=device.built_in)
+            kinetic = KINETIC / device.left.mass * box.waves**2
+            energies, vectors = np.linalg.eigh((basis.T * total) @ basis + np.diag(kinetic))
+            energies -= device.stack.start[0]
+            count = max(int(np.searchsorted(energies, device.left.energy_reach(25) + 0.1)), 1)
+            self._states.append((energies[:count], vectors[:, :count]))
+
+    def make_consistent(self, mesh: Cells, inside: slice) -> None:
+        """Solve Schrödinger and Poisson together, on the cells of the nodes `inside`."""
+        nodes = self._nodes[inside]
+        potential = self._device.built_in * mesh.share
+        bases = [box.basis(self._nodes[box.nodes]) for box in self._boxes]
+        for _ in range(60 if self._device.drop is None else 0):
+            self.fill(nodes, potential)
+            intensities = [(b @ v) ** 2 for b, (_, v) in zip(bases, self._states, strict=True)]
+            change = self._predict(mesh, inside, potential, intensities)
+            potential = potential + change
+            if np.abs(change).max() < 1e-6:
+                break
+        self.fill(nodes, potential)
+
+    def _predict(self, mesh: Cells, inside: slice, old: Real, intensities: list[Real]) -> Real:
+        """Newton's method for the change in U, with each level shifted by the local change."""
+        contact = self._device.left
+
+        def electrons(change: Real) -> Real:
+            shift = np.zeros(len(self._nodes))
+            shift[inside] = change
+            parts = zip(self._boxes, intensities, self._states, strict=True)
+            density = [
+                np.sum(weight * contact.supply(energies + shift[box.nodes, None]), axis=1)
+                for box, weight, (energies, _) in parts
+            ]
+            return np.asarray(np.concatenate(density)[inside] * mesh.sizes)
+
+        coupling = 1 / np.maximum(mesh.elastance, 1e-9)
+        change = np.zeros(len(old))
+        for _ in range(40):
+            charge = electrons(change)
+            field = np.diff(old + change, prepend=0.0, append=self._device.built_in) * coupling
+            screening = (charge - electrons(change + 1e-6)) / 1e-6
+            bands = [-coupling[:-1], coupling[:-1] + coupling[1:] + screening, -coupling[1:]]
+            step = solve_banded((1, 1), np.array(bands), np.diff(field) - mesh.donors + charge)
+            largest = np.abs(step).max()
+            change += step / max(1.0, largest / 0.05)
+            if largest < 1e-3 * contact.thermal_energy + 0.05 * np.abs(change).max():
+                break
+        return change
+
+    def correlation(self, separations: Real) -> Real:
+        """(y, node): ρ(ξ + y/2, ξ − y/2), which is real."""
+        parts = []
+        for box, (energies, vectors) in zip(self._boxes, self._states, strict=True):
+            weighted = vectors * np.sqrt(self._device.left.supply(energies))
+            half = np.round(
+                self._nodes[box.nodes] + np.multiply.outer([0.5, -0.5], separations)[..., None], 9
+            )
+            places, index = np.unique(half, return_inverse=True)
+            blocks = np.array_split(places, 1 + len(places) // 4096)
+            waves = np.concatenate([box.basis(block) @ weighted for block in blocks])
+            ahead, behind = index.reshape(half.shape)
+            parts.append(
+                [np.sum(waves[a] * waves[b], 1) for a, b in zip(ahead, behind, strict=True)]
+            )
+        return np.concatenate(parts, axis=1)
+
+
+def _boxes(nodes: Real, margin: float, fastest: float) -> Iterator[_Box]:
+    count = int((nodes[-1] - nodes[0]) / _BOX_NM) + 1
+    for part in np.array_split(np.arange(len(nodes)), count):
+        length = nodes[part[-1]] - nodes[part[0]] + 2 * margin
+        waves = np.arange(int(fastest * length / np.pi) + 1) * np.pi / length
+        yield _Box(slice(part[0], part[-1] + 1), nodes[part[0]] - margin, length, waves)

@@ -1,0 +1,92 @@
+"""The spectral force, and the potential V_K rebuilt from its components with |κ| ≤ K:
+
+    F̃(κ) = ∫ F(ξ) e^{−iκξ} dξ,   V_K(ξ) = V(−∞) − F̃(0)/2 − (1/π) ∫₀ᴷ W(κ) Im[F̃(κ) e^{iκξ}] dκ/κ
+
+The components of a stack are analytic (a step is a delta in the force), so nothing depends on
+where an interface falls on a grid.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.arrays import Complex, Real
+from wigner_cli.physics.stack import Stack
+
+_BLOCK = 1 << 21
+
+
+def stack_force(stack: Stack, kappa: Real) -> Complex:
+    """F̃(κ) of the band edge, along the stretched coordinate."""
+    edges = stack.xi_edges
+    places = np.concatenate([edges[1:-1], (edges[1:] + edges[:-1]) / 2])
+    widths = np.concatenate([np.zeros(len(edges) - 2), np.diff(edges)])
+    rises = np.concatenate([stack.start[1:] - stack.end[:-1], stack.end - stack.start])
+    total = np.zeros(len(kappa), complex)
+    active = np.flatnonzero(rises)
+    for block in np.array_split(active, 1 + len(active) * len(kappa) // _BLOCK):
+        total += ramp_force(places[block], widths[block], kappa) @ rises[block]
+    return total
+
+
+def ramp_force(centres: Real, widths: Real, kappa: Real) -> Complex:
+    """(κ, ramp): F̃ of a potential that rises linearly by 1 over each width."""
+    shape = np.sinc(np.outer(kappa, widths) / (2 * np.pi))
+    return np.asarray(-shape * np.exp(-1j * np.outer(kappa, centres)))
+
+
+def window(kappa: Real, cutoff: float) -> Real:
+    """Flat at small κ and zero at the cut-off. Soft, so that V_K rings over a short distance."""
+    return np.asarray(np.exp(-36 * (kappa / cutoff) ** 8))
+
+
+def ringing_length(cutoff: float) -> float:
+    """How far from an interface the windowed potential still differs from flat, nm."""
+    return 24 / cutoff
+
+
+def wavenumbers(cutoff: float, length: float) -> Real:
+    """Midpoints in κ, close enough that the images they imply stay `length` away."""
+    count = int(cutoff * (length + 4 * ringing_length(cutoff)) / np.pi) + 1
+    return (np.arange(count) + 0.5) * cutoff / count
+
+
+@dataclass(frozen=True, eq=False)
+class SmoothPotential:
+    """V_K. Far from `extent` it is exactly the contacts' band edges."""
+
+    kappa: Real
+    force: Complex
+    """W F̃ at each κ."""
+    left: float
+    right: float
+    extent: tuple[float, float]
+
+    def __call__(self, xi: Real) -> Real:
+        middle = (self.left + self.right) / 2
+        return self._sum(xi, 1j * self.force / self.kappa, middle, self.left, self.right)
+
+    def slope(self, xi: Real) -> Real:
+        return self._sum(xi, -self.force, 0.0, 0.0, 0.0)
+
+    def _sum(self, xi: Real, weights: Complex, mean: float, left: float, right: float) -> Real:
+        values = np.where(xi < self.extent[0], left, right)
+        near = np.flatnonzero((xi >= self.extent[0]) & (xi <= self.extent[1]))
+        weights = weights * 2 * self.kappa[0] / np.pi
+        for block in np.array_split(near, 1 + len(near) * len(weights) // _BLOCK):
+            values[block] = mean + (np.exp(1j * np.outer(xi[block], self.kappa)) @ weights).real
+        return values
+
+
+def smooth_potential(stack: Stack, cutoff: float) -> SmoothPotential:
+    """V_K of the band edge, with no correction at the interfaces."""
+    first, last = stack.integral(stack.stretch, np.array(stack.structure or (0.0, 0.0)))
+    margin = 3 * ringing_length(cutoff)
+    kappa = wavenumbers(cutoff, last - first + margin)
+    return SmoothPotential(
+        kappa,
+        stack_force(stack, kappa) * window(kappa, cutoff),
+        float(stack.start[0]),
+        float(stack.end[-1]),
+        (first - margin, last + margin),
+    )

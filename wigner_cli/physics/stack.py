@@ -1,0 +1,131 @@
+"""A heterostructure as slices, each with a linear band edge and one mass, doping and permittivity.
+
+Layers, graded layers and added potentials all become slices, so that one description serves
+every solver. Beyond its ends the stack continues flat, as the contacts.
+
+The mass is made uniform by the stretched coordinate ξ = ∫ √(m(x)/m_ref) dx.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wigner_cli.arrays import Index, Real
+
+_SAME_NM = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    edges: Real
+    """(n + 1,) nm, from 0."""
+    start: Real
+    """(n,) band edge at the left of each slice, eV."""
+    end: Real
+    """(n,) band edge at the right of each slice, eV."""
+    mass: Real
+    doping: Real
+    """(n,) nm⁻³."""
+    permittivity: Real
+
+    @property
+    def length(self) -> float:
+        return float(self.edges[-1])
+
+    @property
+    def widths(self) -> Real:
+        return np.diff(self.edges)
+
+    @property
+    def reference_mass(self) -> float:
+        """The geometric mean of the contacts' masses, which a mirror image leaves unchanged."""
+        return float(np.sqrt(self.mass[0] * self.mass[-1]))
+
+    @property
+    def has_one_mass(self) -> bool:
+        return bool(np.ptp(self.mass) < 1e-9)
+
+    @property
+    def stretch(self) -> Real:
+        """dξ/dx in each slice."""
+        return np.sqrt(self.mass / self.reference_mass)
+
+    @cached_property
+    def xi_edges(self) -> Real:
+        return np.concatenate([[0.0], np.cumsum(self.widths * self.stretch)])
+
+    def slice_at(self, x: Real) -> Index:
+        return np.clip(np.searchsorted(self.edges, x, side="right") - 1, 0, len(self.mass) - 1)
+
+    def integral(self, values: Real, x: Real) -> Real:
+        """∫₀ˣ of a quantity with one value in each slice, continued into the contacts."""
+        totals = np.concatenate([[0.0], np.cumsum(self.widths * values)])
+        index = self.slice_at(x)
+        return np.asarray(totals[index] + values[index] * (x - self.edges[index]))
+
+    def to_x(self, xi: Real) -> Real:
+        index = np.clip(np.searchsorted(self.xi_edges, xi) - 1, 0, len(self.mass) - 1)
+        return np.asarray(self.edges[index] + (xi - self.xi_edges[index]) / self.stretch[index])
+
+    def band_edge(self, x: Real) -> Real:
+        return self._within(self.slice_at(x), x)
+
+    def _within(self, index: Index, x: Real) -> Real:
+        fraction = np.clip((x - self.edges[index]) / self.widths[index], 0, 1)
+        return np.asarray(self.start[index] + fraction * (self.end[index] - self.start[index]))
+
+    def resliced(self, edges: Real) -> "Stack":
+        """The structure between `edges`, which include every edge of its own in their range."""
+        index = self.slice_at((edges[1:] + edges[:-1]) / 2)
+        return Stack(
+            edges - edges[0],
+            self._within(index, edges[:-1]),
+            self._within(index, edges[1:]),
+            self.mass[index],
+            self.doping[index],
+            self.permittivity[index],
+        )
+
+    def cut_at(self, x: Real) -> "Stack":
+        """The same structure, with further slice edges at `x`."""
+        inside = x[(x > _SAME_NM) & (x < self.length - _SAME_NM)]
+        edges = np.union1d(self.edges, inside)
+        return self.resliced(edges[np.diff(edges, prepend=-1.0) > _SAME_NM])
+
+    def plus(self, x: Real, potential: Real) -> "Stack":
+        """Add a potential that is linear between `x` and flat outside. A repeated x is a step."""
+        cut = self.cut_at(x)
+        nudge = np.minimum(cut.widths / 4, _SAME_NM)
+        return replace(
+            cut,
+            start=cut.start + np.interp(cut.edges[:-1] + nudge, x, potential),
+            end=cut.end + np.interp(cut.edges[1:] - nudge, x, potential),
+        )
+
+    @cached_property
+    def structure(self) -> tuple[float, float] | None:
+        """From the first to the last place where the band edge or the mass changes."""
+        jumps = np.abs(self.start[1:] - self.end[:-1]) + np.abs(np.diff(self.mass)) > 1e-7
+        slopes = np.abs(self.end - self.start) > 1e-7
+        places = np.concatenate(
+            [self.edges[1:-1][jumps], self.edges[:-1][slopes], self.edges[1:][slopes]]
+        )
+        return (float(places.min()), float(places.max())) if len(places) else None
+
+    @property
+    def barriers(self) -> tuple[float, float] | None:
+        """From the first barrier's start to the last one's end. Barriers top both contacts."""
+        floor = max(self.start[0], self.end[-1]) + 1e-7
+        above = np.flatnonzero(np.maximum(self.start, self.end) > floor)
+        if len(above) == 0:
+            return None
+        return float(self.edges[above[0]]), float(self.edges[above[-1] + 1])
+
+    @property
+    def highest(self) -> float:
+        return float(max(self.start.max(), self.end.max()))
+
+    @property
+    def lowest(self) -> float:
+        return float(min(self.start.min(), self.end.min()))

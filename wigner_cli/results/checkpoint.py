@@ -1,0 +1,66 @@
+"""The state from which a study goes on, and the rule for when it may."""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wigner_cli.arrays import State
+from wigner_cli.results.container import Record
+
+_MAY_CHANGE = {
+    "time.duration",
+    "time.stop_when_steady",
+    "solver.threads",
+    "output.checkpoint_interval",
+    "sweep.jobs",
+    "sweep.scheduler",
+    "bias.file",
+    "potential.file",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    record: Record
+    parts: dict[str, State]
+
+    def to_bytes(self) -> bytes:
+        arrays: dict[str, Any] = {"record": np.frombuffer(json.dumps(self.record).encode(), "u1")}
+        for part, state in self.parts.items():
+            arrays.update({f"{part}.{name}": values for name, values in state.items()})
+        buffer = io.BytesIO()
+        np.savez(buffer, **arrays)
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Checkpoint | None":
+        """None if they are damaged."""
+        parts: dict[str, State] = {}
+        try:
+            with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+                for key in arrays:
+                    part, _, name = key.partition(".")
+                    parts.setdefault(part, {})[name] = arrays[key]
+            return cls(json.loads(parts.pop("record")[""].tobytes()), parts)
+        except (ValueError, KeyError, OSError, EOFError, zipfile.BadZipFile):
+            return None
+
+
+def differences(stored: Any, given: Any, key: str = "") -> Iterator[str]:
+    """The keys that change what a study computes, each with both values."""
+    if stored == given or key in _MAY_CHANGE:
+        return
+    if isinstance(stored, dict) and isinstance(given, dict):
+        for name in {**stored, **given}:
+            yield from differences(stored.get(name), given.get(name), f"{key}.{name}".lstrip("."))
+    elif key.endswith("layers") and stored and given and len(stored) == len(given):
+        for index, (old, new) in enumerate(zip(stored, given, strict=True)):
+            yield from differences(old, new, f"{key}.{new.get('name', index)}")
+    else:
+        old, new = ("unset" if v is None else json.dumps(v)[:60] for v in (stored, given))
+        yield f"{key} was {old} and is now {new}"

@@ -1,0 +1,147 @@
+"""The I-V curves in a result, and their landmarks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wigner_cli.arrays import Real
+from wigner_cli.errors import InputError
+from wigner_cli.results.container import Record
+from wigner_cli.results.reader import Stored
+
+_LEAST_FALL = 0.02  # of the peak current; less is ripple
+_LEAST_GAP = 0.05  # of the largest current, between the two directions
+
+
+@dataclass(frozen=True, eq=False)
+class Leg:
+    """One direction of one curve, in the order in which it was swept."""
+
+    curve: int
+    parameters: dict[str, Any]
+    direction: str
+    columns: dict[str, NDArray[Any]]
+    """`bias`, `current` and what else there is for each sample."""
+
+    @property
+    def label(self) -> str:
+        return parameter_label(self.parameters)
+
+
+def parameter_label(parameters: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{key.removeprefix('device.').removeprefix('layers.')} = {value:g}"
+        if isinstance(value, float)
+        else f"{key.removeprefix('device.').removeprefix('layers.')} = {value}"
+        for key, value in parameters.items()
+    )
+
+
+def parameters(stored: Stored) -> list[dict[str, Any]]:
+    """The varied keys' values, for each point or curve."""
+    values = [stored[key].tolist() for key in stored.varied]
+    rows = zip(*values, strict=True)
+    return [dict(zip(stored.varied, row, strict=True)) for row in rows]
+
+
+def legs(stored: Stored) -> list[Leg]:
+    if stored.kind == "ac":
+        raise InputError(f"{stored.path}: holds an admittance, and no I-V curve.")
+    return _steady_legs(stored) if "point" in stored else _ramp_legs(stored)
+
+
+def _steady_legs(stored: Stored) -> list[Leg]:
+    extras = ("diode_voltage", "oscillation_amplitude", "oscillation_frequency")
+    names = ["bias", "current", "status", *(name for name in extras if name in stored)]
+    columns = {name: stored[name] for name in names}
+    curves, directions, varied = stored["curve_index"], stored["direction"], parameters(stored)
+    found = []
+    for curve, direction in dict.fromkeys(zip(curves.tolist(), directions.tolist(), strict=True)):
+        rows = np.flatnonzero((curves == curve) & (directions == direction))
+        chosen = {name: values[rows] for name, values in columns.items()}
+        found.append(Leg(curve, varied[rows[0]] if varied else {}, direction, chosen))
+    return found
+
+
+def _ramp_legs(stored: Stored) -> list[Leg]:
+    bias, time = stored["bias"], stored["time"]
+    if len(bias) < 2:
+        return []
+    slope = np.sign(np.diff(bias))
+    moving = np.flatnonzero(slope)
+    turns = moving[1:][np.diff(slope[moving]) != 0] + 1
+    names = [
+        n for n in ("current", "current_left", "current_right", "diode_voltage") if n in stored
+    ]
+    currents = {name: np.atleast_2d(stored[name]) for name in names}
+    varied = parameters(stored) or [{}]
+    found = []
+    for curve in range(len(currents["current"])):
+        for rows in np.split(np.arange(len(bias)), turns):
+            columns = {"bias": bias[rows]} | {n: v[curve, rows] for n, v in currents.items()}
+            falling = slope[rows[0] - 1] < 0 if rows[0] else bias[rows[-1]] < bias[0]
+            direction = "down" if falling else "up"
+            found.append(Leg(curve, varied[curve], direction, columns | {"time": time[rows]}))
+    return found
+
+
+def _sorted(leg: Leg) -> tuple[Real, Real]:
+    bias, current = leg.columns["bias"], leg.columns["current"]
+    order = np.argsort(bias)
+    order = order[np.isfinite(current[order])]
+    return bias[order], current[order]
+
+
+def landmarks(bias: Real, current: Real) -> Record:
+    """The deepest fall of |J| with rising |V|. The samples are of one polarity, from zero outwards."""
+    found: Record = dict.fromkeys(
+        ("peak", "valley", "peak_to_valley_ratio", "negative_resistance_V")
+    )
+    size = current * np.sign(bias[-1])
+    fall = np.maximum.accumulate(size) - size
+    valley = int(np.argmax(fall))
+    peak = int(np.argmax(size[: valley + 1]))
+    if size[peak] <= 0 or fall[valley] <= _LEAST_FALL * max(size[peak], 0.1 * size.max()):
+        return found
+    for name, index in (("peak", peak), ("valley", valley)):
+        found[name] = {"bias_V": float(bias[index]), "current_A_cm2": float(current[index])}
+    found["peak"]["at_end"], found["valley"]["at_end"] = peak == 0, valley == len(bias) - 1
+    found["peak_to_valley_ratio"] = float(size[peak] / size[valley]) if size[valley] > 0 else None
+    found["negative_resistance_V"] = sorted([float(bias[peak]), float(bias[valley])])
+    return found
+
+
+def hysteresis(one: tuple[Real, Real], other: tuple[Real, Real]) -> list[float] | None:
+    """The run of biases around the widest gap between two directions."""
+    if len(one[0]) == 0 or len(other[0]) == 0:
+        return None
+    bias, current = one
+    gap = np.nan_to_num(np.abs(current - np.interp(bias, *other, left=np.nan, right=np.nan)))
+    apart = np.concatenate([[False], gap > _LEAST_GAP * np.abs(current).max(), [False]])
+    if not apart.any():
+        return None
+    widest = int(np.argmax(gap)) + 1
+    first, last = widest - np.argmin(apart[widest::-1]), widest + np.argmin(apart[widest:]) - 2
+    return [float(bias[first]), float(bias[last])]
+
+
+def describe_curves(stored: Stored) -> list[Record]:
+    """One entry for each curve, direction and polarity."""
+    everything, entries = legs(stored), []
+    for leg in everything:
+        bias, current = _sorted(leg)
+        back = [other for other in everything if other.curve == leg.curve and other is not leg]
+        for polarity, sign in (("positive", 1), ("negative", -1)):
+            if not np.any(bias * sign > 0):
+                continue
+            side = np.flatnonzero(bias * sign >= 0)[::sign]
+            half = (bias[side][::sign], current[side][::sign])
+            entries.append(
+                {"parameters": leg.parameters, "direction": leg.direction, "polarity": polarity}
+                | landmarks(bias[side], current[side])
+                | {"hysteresis_V": hysteresis(half, _sorted(back[0])) if back else None}
+                | {"both_ways": bool(back)}
+            )
+    return entries

@@ -1,0 +1,153 @@
+"""Results as flat tables, and those as CSV."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wigner_cli.errors import InputError
+from wigner_cli.results.curves import legs
+from wigner_cli.results.layout import PROFILES, UNITS
+from wigner_cli.results.reader import Stored
+
+Table = dict[str, NDArray[Any]]
+_TRACE = ("bias", "current", "current_left", "current_right", "diode_voltage", "circuit_current")
+_MOMENTS = ("norm", "mean_position", "width")
+
+
+def require(stored: Stored, name: str, what: str) -> None:
+    if name not in stored:
+        raise InputError(f"{stored.path}: this result of `wigner {stored.kind}` holds no {what}.")
+    if not all(stored.dataset(name).shape) or stored.count(name) == 0:
+        raise InputError(f"{stored.path}: nothing was saved yet of its {what}.")
+
+
+def nearest(stored: Stored, dimension: str, time: float | None, bias: float | None = None) -> int:
+    """The index along a time dimension: nearest to `time`, to `bias`, or else the last."""
+    times = stored[dimension]
+    if bias is not None:
+        return _closest(stored, np.interp(times, stored["time"], stored["bias"]), bias, "--bias")
+    return len(times) - 1 if time is None else _closest(stored, times, time, "--time")
+
+
+def _closest(stored: Stored, values: NDArray[Any], wanted: float, option: str) -> int:
+    slack = 0.02 * np.ptp(values) + 1e-6
+    if not values.min() - slack <= wanted <= values.max() + slack:
+        raise InputError(
+            f"{stored.path}: {option} {wanted:g} is outside what it holds, {values.min():g} to"
+            f" {values.max():g} {'V' if option == '--bias' else 'fs'}."
+        )
+    return int(np.argmin(np.abs(values - wanted)))
+
+
+def points_near(stored: Stored, bias: float | None) -> NDArray[Any]:
+    """The rows of a steady sweep at the bias nearest to `bias`, or all of them."""
+    biases = stored["bias"]
+    if bias is None:
+        return np.arange(len(biases))
+    return np.flatnonzero(np.isclose(biases, biases[_closest(stored, biases, bias, "--bias")]))
+
+
+def _flat(stored: Stored, columns: Table, rows: Any = slice(None)) -> Table:
+    """Columns of (row, sample) or (sample,), with the varied keys of each row."""
+    varied = {key: stored[key][rows][:, None] for key in stored.varied}
+    everything = columns | varied
+    spread = np.broadcast_arrays(*everything.values())
+    return {name: values.ravel() for name, values in zip(everything, spread, strict=True)}
+
+
+def _trace(stored: Stored, time: float | None, bias: float | None) -> Table:
+    require(stored, "current_left", "trace against time")
+    names = [name for name in ("time", *_TRACE, *_MOMENTS) if name in stored]
+    return _flat(stored, {name: stored[name] for name in names})
+
+
+def _profile(stored: Stored, time: float | None, bias: float | None) -> Table:
+    require(stored, "density", "profiles")
+    if "point" in stored:
+        if time is not None:
+            raise InputError(f"{stored.path}: steady points have no time. Choose with --bias.")
+        rows = points_near(stored, bias)
+        columns = {name: stored[name][rows] for name in PROFILES}
+        columns |= {name: stored[name][rows][:, None] for name in ("bias", "direction", "point")}
+        table = _flat(stored, {"x": stored["x"]} | columns, rows)
+    else:
+        index = nearest(stored, "profile_time", time, bias)
+        columns = {
+            name: stored[name][:, index] if "curve" in stored else stored.row(name, index)
+            for name in PROFILES
+        }
+        table = _flat(
+            stored, {"x": stored["x"]} | columns | {"time": stored["profile_time"][index]}
+        )
+    return {name: values[np.isfinite(table["density"])] for name, values in table.items()}
+
+
+def _wigner(stored: Stored, time: float | None, bias: float | None) -> Table:
+    require(stored, "wigner", "Wigner functions")
+    index = nearest(stored, "snapshot_time", time, bias)
+    columns = {"x": stored["x"][:, None], "k": stored["k"], "wigner": stored.row("wigner", index)}
+    return _flat(stored, columns | {"time": stored["snapshot_time"][index]})
+
+
+def _iv(stored: Stored, time: float | None, bias: float | None) -> Table:
+    require(stored, "current", "I-V curve")
+    parts = []
+    for leg in legs(stored):
+        count = len(leg.columns["bias"])
+        first = {name: leg.columns[name] for name in ("bias", "current")}
+        first["status"] = leg.columns.get("status", np.full(count, "ramp"))
+        labels = {"direction": leg.direction} | leg.parameters
+        parts.append(first | {k: np.full(count, v) for k, v in labels.items()} | leg.columns)
+    if not parts:
+        raise InputError(f"{stored.path}: nothing was saved yet of its I-V curve.")
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _admittance(stored: Stored, time: float | None, bias: float | None) -> Table:
+    require(stored, "conductance", "admittance")
+    return _flat(stored, {n: stored[n] for n in ("frequency", "conductance", "susceptance")})
+
+
+_TABLES: dict[str, Callable[[Stored, float | None, float | None], Table]] = {
+    "trace": _trace,
+    "profile": _profile,
+    "wigner": _wigner,
+    "iv": _iv,
+    "admittance": _admittance,
+}
+
+
+def heading(name: str, units: str) -> str:
+    """`current` in A/cm^2 is `current_A_cm2`."""
+    units = unicodedata.normalize("NFKC", units).replace("1/", "per_").replace("μ", "u")
+    units = re.sub(r"[\^−-]", "", units).replace("Ω", "ohm")
+    return name if units in ("", "1") else f"{name}_{re.sub('[/ ]', '_', units)}"
+
+
+def table(stored: Stored, name: str, time: float | None = None, bias: float | None = None) -> Table:
+    """The columns under their CSV headings."""
+    if name not in _TABLES:
+        raise InputError(f"{name!r} is not a table. Choose from: {', '.join(_TABLES)}.")
+    return {
+        heading(key, stored.units(key) if key in stored else UNITS.get(key, "")): values
+        for key, values in _TABLES[name](stored, time, bias).items()
+    }
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def write_csv(columns: Table, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(_inert, columns))
+    for first in range(0, len(next(iter(columns.values()))), 10_000):
+        block = [values[first : first + 10_000].tolist() for values in columns.values()]
+        writer.writerows(map(_inert, row) for row in zip(*block, strict=True))

@@ -1,0 +1,37 @@
+"""One-port Touchstone files, as S₁₁ against 50 Ω, which every circuit simulator reads alike."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wigner_cli.results.curves import parameter_label
+from wigner_cli.results.files import write_whole
+from wigner_cli.results.reader import Stored
+
+_REFERENCE_OHMS = 50
+
+
+def touchstone_paths(result: Path, count: int, varied: bool) -> list[Path]:
+    stems = [f"{result.stem}_{index}" for index in range(count)] if varied else [result.stem]
+    return [result.with_name(f"{stem}.s1p") for stem in stems]
+
+
+def write_touchstone(stored: Stored) -> list[Path]:
+    """One file beside the result for each curve that has an area and an admittance."""
+    if stored.count("conductance") == 0:
+        return []
+    paths = touchstone_paths(stored.path, stored.record["tasks"], bool(stored.varied))
+    admittances = np.atleast_2d(stored["conductance"] + 1j * stored["susceptance"])
+    written = []
+    for curve, admittance in zip(stored.record["curves"], admittances, strict=True):
+        if not (curve["area_cm2"] and np.isfinite(admittance).all()):
+            continue
+        relative = admittance * curve["area_cm2"] * _REFERENCE_OHMS
+        reflection = (1 - relative) / (1 + relative)
+        note = f"at {curve['bias_V']:g} V, {curve['area_cm2']:g} cm^2 {parameter_label(curve['parameters'])}"
+        lines = [f"! Small-signal response {note}".strip(), f"# GHz S RI R {_REFERENCE_OHMS}"]
+        for frequency, value in zip(stored["frequency"], reflection, strict=True):
+            lines.append(f"{frequency:.15g} {value.real:.17g} {value.imag:.17g}")
+        written.append(paths[curve["index"]])
+        write_whole(written[-1], "\n".join([*lines, ""]).encode("ascii", "replace"))
+    return written

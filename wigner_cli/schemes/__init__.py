@@ -1,0 +1,1 @@
+"""Discretisations of the Wigner equation, and the choice of their grids."""

@@ -1,0 +1,1 @@
+"""The published scheme: Chebyshev in x, Fourier in k and Runge-Kutta in time."""

@@ -1,0 +1,49 @@
+"""The mean force and the generation sum, on force components κ_n = n Δκ with Δκ = 2Δk:
+
+    ∂t f = −(F₀/ħ) ∂k f + Σ_{n≠0} (F_n e^{iκ_n x}/ħκ_n) [f(k − κ_n/2) − f(k + κ_n/2)]
+
+Each shift in k is a whole number of points, so a Fourier transform from k to y makes the sum one
+multiplication by (i/ħ) ΔV(x, y), with
+
+    ΔV = V_K(x + y/2) − V_K(x − y/2) = −F₀ y − Σ_{n>0} 4 Re(F_n e^{iκ_n x}) sin(κ_n y/2)/κ_n
+
+The force is zero outside the device, in a Fourier box of length 2π/Δκ.
+"""
+
+import numpy as np
+
+from wigner_cli.arrays import Complex, Real
+from wigner_cli.physics.force import ramp_force, stack_force
+from wigner_cli.physics.stack import Stack
+from wigner_cli.schemes.grid import Grid
+
+
+class SpectralForce:
+    def __init__(self, stack: Stack, grid: Grid) -> None:
+        self.kappa = 2 * grid.dk * np.arange(int(grid.cutoff / (2 * grid.dk) + 1e-6) + 1)
+        box = np.pi / grid.dk
+        self._fixed = stack_force(stack, self.kappa) / box
+        corners = np.concatenate([[0.0], grid.nodes[grid.inside], [stack.length]])
+        self._ramps = (
+            ramp_force((corners[1:] + corners[:-1]) / 2, np.diff(corners), self.kappa) / box
+        )
+        self._waves = np.exp(1j * np.outer(self.kappa, grid.nodes))
+        shape = np.sinc(np.outer(grid.y, self.kappa) / (2 * np.pi))
+        self._spread = -grid.y[:, None] * shape * np.where(self.kappa > 0, 2, 1)
+
+    def components(self, potential: Real, total: float) -> Complex:
+        """F_n of the band edge plus U, which is linear between nodes and ends at `total`."""
+        return np.asarray(self._fixed + self._ramps @ np.diff(potential, prepend=0.0, append=total))
+
+    def potential_difference(self, components: Complex) -> Real:
+        """ΔV by (y, node)."""
+        return np.asarray(self._spread @ (components[:, None] * self._waves).real.copy())
+
+
+def runge_kutta_factor(angle: Real) -> Complex:
+    """One RK4 step of ∂t g = i ω g, with `angle` = ω Δt."""
+    square = angle * angle
+    factor = np.empty(angle.shape, complex)
+    factor.real = 1 - square * (1 / 2 - square / 24)
+    factor.imag = angle * (1 - square / 6)
+    return factor

@@ -1,0 +1,138 @@
+"""The grid of the Chebyshev scheme.
+
+With grid.nx given, the grid is the published one: the device alone, and no absorber but the
+filter. Otherwise the device is padded and long correlations are absorbed, as in the split scheme,
+because a narrow resonance goes wrong without both.
+"""
+
+import numpy as np
+
+from wigner_cli import limits
+from wigner_cli.errors import SettingError
+from wigner_cli.physics.constants import HBAR, VELOCITY
+from wigner_cli.physics.device import Device, Packet
+from wigner_cli.physics.force import smooth_potential
+from wigner_cli.physics.scattering_states import ScatteringStates
+from wigner_cli.schemes.chebyshev.collocation import Collocation
+from wigner_cli.schemes.chebyshev.filters import klimas_width
+from wigner_cli.schemes.grid import Accuracy, Grid, Request, refuse_if_huge, round_step
+from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
+
+# k_max over a barrier's decay constant. The error of a sharp cut-off falls as K⁻³.
+_TAIL: dict[Accuracy, float] = {"draft": 2.5, "standard": 4.0, "fine": 5.8}
+
+
+def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
+    stack = device.stack
+    if not stack.has_one_mass:
+        raise SettingError(
+            'solver.scheme: "chebyshev" takes one effective mass, and the layers have several. Use'
+            ' "split", or give every layer the same effective_mass.'
+        )
+    wanted = scales(device, largest_bias, request.accuracy)
+    tallest_step = float(np.abs(stack.start[1:] - stack.end[:-1]).max(initial=0.0))
+    decay = device.left.wavenumber(tallest_step)
+    k_max = request.k_max or max(1.3 * wanted.classical_k, _TAIL[request.accuracy] * decay, 0.5)
+    published = request.nx is not None and request.coherence_length is None
+    reach = request.coherence_length or wanted.absorber_end
+    padding = request.padding or 0.0
+    if request.padding is None and not published:
+        padding = wanted.padding(reach)
+    domain = stack.length + 2 * padding
+    # x ± y/2 must stay clear of the force's periodic images.
+    box = 2 * domain if published else max(domain - padding + reach / 2, reach) + 5
+    nk = (request.nk or int(2 * k_max * box / np.pi) + 2) | 1
+    cutoff = request.cutoff or ((request.force_modes or nk) - 1) * 2 * k_max / (nk - 1)
+    nx = request.nx or int(1.2 * max(cutoff, 2 * k_max) * domain / np.pi) + 16
+    refuse_if_huge(nx, nk)
+    if nx > limits.CHEBYSHEV_POINTS:
+        raise SettingError(
+            f'grid.nx: "chebyshev" is limited to {limits.CHEBYSHEV_POINTS} points and this needs'
+            f' {nx}. Use solver.scheme = "split".'
+        )
+
+    points = Collocation(nx, -padding, stack.length + padding)
+    nodes = points.nodes
+    outside = int(np.searchsorted(nodes, -1e-9))
+    # RK4 is stable on the imaginary axis up to 2√2.
+    swing = stack.highest - stack.lowest + largest_bias + abs(device.built_in)
+    limit = points.longest_step(VELOCITY / device.left.mass * k_max)
+    limit = min(limit, 2.8 * HBAR / (1.2 * swing + 0.1))
+    if request.dt is not None and request.dt > limit:
+        raise SettingError(
+            f"time.step: {request.dt:g} fs is beyond this grid's stability limit of {limit:.3g} fs."
+            " Lower it, or leave it out."
+        )
+    grid = Grid(
+        request,
+        nodes=nodes,
+        faces=np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]),
+        inside=slice(outside, nx - outside),
+        k=np.linspace(-k_max, k_max, nk),
+        k_max=k_max,
+        cutoff=cutoff,
+        absorber=None if published else wanted.absorber(min(reach, np.pi * (nk - 1) / (2 * k_max))),
+        dt=request.dt or round_step(min(0.8 * limit, wanted.longest_step)),
+        potential=smooth_potential(stack, min(1.5 * cutoff, 20.0)),
+    )
+    if klimas_width(grid) * np.pi / grid.dk > 8:
+        raise SettingError(
+            f"solver.klimas_width: {request.klimas_width:g} /nm blurs f beyond recovery. Lower it to"
+            f" {grid.dk / np.pi:.2g} /nm, or leave it out."
+        )
+    grid.warnings.extend(_traps(device, grid, wanted, decay))
+    return grid
+
+
+def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str]:
+    traps = []
+    box = np.pi / grid.dk
+    if klimas_width(grid) * box >= 2:
+        traps.append(
+            "Klimas filtration this wide blows up at inflow boundaries. Lower solver.klimas_width"
+            f" to {1 / box:.2g} /nm, or leave it out."
+        )
+    if grid.k_max < wanted.classical_k or grid.cutoff < 5 * decay:
+        traps.append(
+            f"The cut-off is too low: this device and bias need k_max above"
+            f" {max(wanted.classical_k, 2.5 * decay):.2f} /nm, with all its force components. Raise"
+            " grid.k_max or grid.force_modes."
+        )
+    if grid.cutoff > 2.01 * grid.k_max:
+        traps.append(
+            f"Aliasing in k: the force reaches beyond 2 k_max. Lower grid.force_modes to {len(grid.k)}."
+        )
+    if not device.injects and isinstance(device.initial, Packet):
+        return traps  # a packet's correlations reach neither the ends nor the images
+    length = device.stack.length
+    if box < (
+        2 * length if grid.absorber is None else length + grid.padding + grid.absorber[1] / 2
+    ):
+        traps.append(
+            f"Periodic images of the barriers reach the device: the force's box is only {box:.0f} nm"
+            " long. Raise grid.nk, or leave it out."
+        )
+    if grid.absorber is not None:
+        return traps + coherence_warnings(wanted, grid.request, grid.absorber[1], grid.padding)
+    if "hou-li" not in grid.request.filters:
+        traps.append(
+            "Correlations wrap round in y: nothing absorbs them, and the current can come out ten"
+            ' times too small. Include "hou-li" in solver.filter.'
+        )
+    if _resonance_reaches_inflow(device, wanted.clearance + 2 * grid.padding):
+        traps.append(
+            "Correlations with a narrow resonance reach the inflow plane. The current can be 15 %"
+            " off or more, and finer grids do not help. Leave grid.nx out, so that the device is"
+            ' padded, or use solver.scheme = "split".'
+        )
+    return traps
+
+
+def _resonance_reaches_inflow(device: Device, clearance: float) -> bool:
+    """Whether the wave that leaks from some resonance has decayed to less than a fifth by then."""
+    stack = device.with_linear_drop(0.0)
+    for resonance in ScatteringStates(stack, device.left, device.right).resonances():
+        k = device.left.wavenumber(resonance.energy - stack.start[0])
+        if clearance < np.log(5) * 2 * resonance.lifetime * VELOCITY / device.left.mass * k:
+            return True
+    return False

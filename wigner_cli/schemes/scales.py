@@ -1,0 +1,99 @@
+"""The lengths, energies and times that a grid must resolve, whichever the scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.device import Device, Packet
+from wigner_cli.schemes.grid import Accuracy, Request
+
+_LENGTH_FACTOR: dict[Accuracy, float] = {"draft": 0.75, "standard": 1.0, "fine": 1.35}
+_STEP_FRACTION: dict[Accuracy, float] = {"draft": 0.2, "standard": 0.1, "fine": 0.05}
+_RESONANCE_SPAN_NM = 12.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    highest_energy: float
+    """Of the electrons that matter, above the band edge's zero and with the bias added, eV."""
+    classical_k: float
+    """The largest wavenumber that they reach, 1/nm."""
+    absorber_start: float
+    absorber_end: float
+    clearance: float
+    """2d + s with no padding: d runs from a device end to the nearest interface."""
+    longest_step: float
+
+    def absorber(self, end: float) -> tuple[float, float]:
+        return self.absorber_start * end / self.absorber_end, end
+
+    def padding(self, coherence_length: float) -> float:
+        """Lead that keeps the correlations with a resonance away from the inflow planes."""
+        return max(0.0, (coherence_length - self.clearance) / 2)
+
+
+def scales(device: Device, largest_bias: float, accuracy: Accuracy) -> Scales:
+    stack, contact = device.stack, device.left
+    length = float(stack.xi_edges[-1])
+    span, clearance = 0.0, np.inf
+    if stack.structure is not None:
+        first, last = stack.integral(stack.stretch, np.array(stack.structure))
+        span = last - first
+        # In a long structure a resonance can sit at either end.
+        clearance = 2 * min(first, length - last) + min(span, _RESONANCE_SPAN_NM)
+
+    energy, k, coherence, wavelength = stack.lowest, 0.0, 0.0, 0.0
+    drop = largest_bias + abs(device.built_in)
+    if device.injects or not isinstance(device.initial, Packet):
+        sides = ((device.left, stack.start[0]), (device.right, stack.end[-1]))
+        energy = max(edge + side.energy_reach(10) for side, edge in sides) + drop
+        k = contact.wavenumber(energy - stack.lowest)
+        for side, _ in sides:
+            typical = side.wavenumber(side.energy_reach(1))
+            # A Fermi sea's correlations decay over ħv/πk_BT. Past 65 nm they no longer affect J.
+            decay = HBAR * VELOCITY / side.mass * typical / (np.pi * side.thermal_energy)
+            coherence, wavelength = max(coherence, min(decay, 65.0)), max(wavelength, 1 / typical)
+    if isinstance(packet := device.initial, Packet):
+        launch = float(stack.band_edge(np.array([packet.position]))[0]) + drop
+        mean = contact.wavenumber(
+            launch - stack.lowest + KINETIC * packet.wavenumber**2 / contact.mass
+        )
+        k = max(k, mean + 2.5 / packet.width)
+        energy = max(energy, stack.lowest + KINETIC * k**2 / contact.mass)
+        coherence = max(coherence, length)  # parts of a packet can meet again from anywhere
+
+    factor = _LENGTH_FACTOR[accuracy]
+    start = max(factor * max(22.0, coherence), span + 4)
+    width = factor * max(72.0, min(18 * wavelength, 200.0), min(1.5 * coherence, 100.0))
+    return Scales(energy, k, start, start + width, clearance, _longest_step(device, accuracy))
+
+
+def _longest_step(device: Device, accuracy: Accuracy) -> float:
+    """A fraction of the plasma period over 2π, and of the relaxation time."""
+    stack = device.stack
+    rate = 1e-9
+    if device.drop is None:
+        stiffness = np.max(stack.doping / (stack.permittivity * stack.mass))
+        rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
+    if device.scattering:
+        rate += 1 / device.scattering.time
+    return _STEP_FRACTION[accuracy] / rate
+
+
+def coherence_warnings(wanted: Scales, request: Request, reach: float, padding: float) -> list[str]:
+    warnings = []
+    if reach < 0.8 * wanted.absorber_end:
+        warnings.append(
+            f"The absorber is too short: correlations end at {reach:.0f} nm and this device needs"
+            f" {wanted.absorber_end:.0f} nm. The current can be 10 % off. Raise grid.nk or"
+            " grid.coherence_length, or leave them out."
+        )
+    if 2 * padding + wanted.clearance < 0.85 * reach:
+        key = "grid.nx" if request.padding is None else "grid.padding"
+        warnings.append(
+            f"Correlations with a resonance can reach the inflow plane: the padding is"
+            f" {padding:.0f} nm and should be {wanted.padding(reach):.0f} nm. The current can be"
+            f" 15 % off or more, and finer grids do not help. Raise {key}, or leave it out."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""The default scheme: exact advection and exact acceleration in a Strang splitting."""

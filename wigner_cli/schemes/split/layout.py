@@ -1,0 +1,165 @@
+"""The grid of the split scheme, chosen from the device's physics.
+
+The nodes are uniform with Δy/2 a whole number (the stride) of Δx, so that ξ ± y/2 is always a node
+and k_max = π/(2 · stride · Δx).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.errors import SettingError
+from wigner_cli.physics.constants import HBAR, KINETIC
+from wigner_cli.physics.device import Device
+from wigner_cli.physics.interfaces import FittedPotential, fit_interfaces
+from wigner_cli.schemes.grid import TOLERANCE, Accuracy, Grid, Request, refuse_if_huge, round_step
+from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
+
+
+@dataclass(frozen=True)
+class _Rules:
+    misfit: float
+    """Of the interfaces' transfer matrices. It sets the cut-off K."""
+    cutoff_ratio: float
+    """The largest K/k_max."""
+    tail: float
+    """k_max over the decay constant √(2mV)/ħ of the fitted barriers."""
+    phase: float
+    """The largest ħK²Δt/2m. At 2π the step resonates with the force."""
+
+
+_RULES: dict[Accuracy, _Rules] = {
+    "draft": _Rules(misfit=8e-3, cutoff_ratio=1.9, tail=2.0, phase=5.0),
+    "standard": _Rules(misfit=1e-3, cutoff_ratio=1.7, tail=2.5, phase=4.5),
+    "fine": _Rules(misfit=3e-4, cutoff_ratio=1.5, tail=3.0, phase=3.5),
+}
+_QUICK_SIZES = sorted(base << shift for base in (16, 20, 24) for shift in range(1, 16))
+_LARGEST_CELL_NM = 1.0
+
+
+def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
+    rules = _RULES[request.accuracy]
+    wanted = scales(device, largest_bias, request.accuracy)
+    length = float(device.stack.xi_edges[-1])
+    least_k = max(1.3 * wanted.classical_k, np.pi / (2 * min(_LARGEST_CELL_NM, length / 16)))
+    _lay_out(request, wanted, length, least_k)  # refuses a huge grid before any fit is paid for
+
+    cutoff, fitted = _lowest_cutoff(device, wanted, rules)
+    decay = device.left.wavenumber(fitted.height)
+    needed_k = max(least_k, cutoff / rules.cutoff_ratio, rules.tail * decay)
+    nx, nk, dx, stride = _lay_out(request, wanted, length, needed_k)
+    k_max = np.pi / (2 * stride * dx)
+    needed_cutoff = cutoff
+    if request.force_modes or request.cutoff:
+        cutoff = request.cutoff or (request.force_modes or 0) * 2 * k_max / nk
+    elif request.k_max or request.nx:
+        cutoff *= k_max / needed_k
+    if cutoff != needed_cutoff:
+        fitted = fit_interfaces(device.stack, cutoff, wanted.highest_energy)
+
+    faces = length / 2 + (np.arange(nx + 1) - nx / 2) * dx
+    outside = nx // 2 - min(max(round(length / dx / 2), 1), nx // 2)
+    dispersion = KINETIC / device.left.mass / HBAR
+    longest = min(rules.phase / (dispersion * max(cutoff, 1.2 * k_max) ** 2), wanted.longest_step)
+    grid = Grid(
+        request,
+        nodes=(faces[1:] + faces[:-1]) / 2,
+        faces=faces,
+        inside=slice(outside, nx - outside),
+        k=(np.arange(nk) - (nk - 1) / 2) * 2 * k_max / nk,
+        k_max=request.k_max or k_max,
+        cutoff=cutoff,
+        absorber=wanted.absorber(nk * stride * dx),
+        dt=request.dt or round_step(longest),
+        potential=fitted.potential,
+    )
+    if grid.dt > 20 * longest:
+        raise SettingError(
+            f"time.step: {grid.dt:g} fs is far beyond the {longest:.2g} fs that this grid can"
+            " follow. Lower it, or leave it out."
+        )
+    grid.warnings.extend(coherence_warnings(wanted, request, grid.coherence_length, grid.padding))
+    grid.warnings.extend(_traps(grid, needed_k, longest, fitted.misfit))
+    return grid
+
+
+def _lowest_cutoff(device: Device, wanted: Scales, rules: _Rules) -> tuple[float, FittedPotential]:
+    """Climb a ladder of cut-offs until the interfaces scatter as they should."""
+    stack = device.stack
+    barrier = min(stack.highest, wanted.highest_energy + 1.0) - stack.lowest
+    first = max(3.2 * wanted.classical_k, 2.4 * device.left.wavenumber(barrier), 1.5)
+    tried = []
+    for cutoff in first * 1.12 ** np.arange(10):
+        fitted = fit_interfaces(stack, cutoff, wanted.highest_energy)
+        tried.append((float(cutoff), fitted))
+        if fitted.misfit <= rules.misfit:
+            break
+    # Past some cut-off a mass step fits no better, and its potential only grows taller.
+    enough = max(rules.misfit, 1.3 * min(fitted.misfit for _, fitted in tried))
+    return next(pair for pair in tried if pair[1].misfit <= enough)
+
+
+def _lay_out(
+    request: Request, wanted: Scales, length: float, needed_k: float
+) -> tuple[int, int, float, int]:
+    """nx, nk, Δx and the stride. Both counts are even."""
+    reach = request.coherence_length or wanted.absorber_end
+    nx, nk = (count and count + count % 2 for count in (request.nx, request.nk))
+
+    def domain(coherence_length: float) -> float:
+        padding = wanted.padding(coherence_length) if request.padding is None else request.padding
+        return length + 2 * padding
+
+    stride = 1
+    if request.k_max:
+        half_dy = np.pi / (2 * request.k_max)
+        if nx:
+            stride = max(1, int(nx * half_dy / domain(nk * half_dy if nk else reach)))
+        dx = half_dy / stride
+    elif nx:
+        stride = max(1, round(nx / nk * reach / domain(reach))) if nk else 1
+        dx = domain(reach) / nx
+    else:
+        dx = np.pi / (2 * needed_k)
+        if not nk:
+            nk = next((size for size in _QUICK_SIZES if size * dx >= 0.96 * reach), 1 << 30)
+        if not request.nk or request.coherence_length:
+            dx = min(dx, reach / nk) if not request.nk else reach / nk
+    if not request.k_max:  # put the device's ends on cell faces
+        dx = length / (2 * max(1, np.floor(length / dx / 2 + (0.0 if nx else 0.5))))
+    nk = nk or max(16, 8 * round(reach / (stride * dx) / 8))
+    nx = nx or 2 * int(np.ceil(domain(nk * stride * dx) / dx / 2 - 1e-6))
+    refuse_if_huge(nx, nk)
+    if nx * dx < length - dx:
+        raise SettingError(
+            f"grid.nx: {nx} cells cover {nx * dx:.1f} nm at grid.k_max = {request.k_max:g}, and the"
+            f" device needs {length:.1f} nm. Raise grid.nx to"
+            f" {domain(nk * dx) / dx + 1:.0f}, or leave one of the two out."
+        )
+    return max(nx, 16), nk, float(dx), stride
+
+
+def _traps(grid: Grid, needed_k: float, longest: float, misfit: float) -> list[str]:
+    traps = []
+    if grid.k_max < 0.85 * needed_k:
+        traps.append(
+            f"The cut-off is too low: k_max is {grid.k_max:.2f} /nm and this device and bias need"
+            f" {needed_k:.2f} /nm. Raise grid.k_max or grid.nx, or leave them out."
+        )
+    elif misfit > max(TOLERANCE[grid.request.accuracy] / 2, 3e-3):
+        traps.append(
+            f"The cut-off is too low: with force components up to {grid.cutoff:.2f} /nm the"
+            " interfaces do not scatter as they should, so the current is unreliable. Raise"
+            " grid.force_modes or grid.k_max, and run `wigner verify`."
+        )
+    if grid.cutoff > 2.05 * grid.k_max:
+        traps.append(
+            f"Aliasing in k: the force reaches {grid.cutoff:.2f} /nm, beyond 2 k_max. Lower"
+            f" grid.force_modes to {len(grid.k)}, or raise grid.k_max."
+        )
+    if grid.dt > 1.4 * longest:
+        traps.append(
+            f"The step is too long: {grid.dt:g} fs, where this grid needs {longest:.2g} fs. Lower"
+            " time.step, or leave it out."
+        )
+    return traps

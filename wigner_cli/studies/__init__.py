@@ -1,0 +1,1 @@
+"""What a user asks for: a transient, a sweep, an admittance, an error estimate."""

@@ -1,0 +1,33 @@
+"""A shorter way to a steady state: jump to the limit of a few evenly spaced states.
+
+Near a steady state the march is linear, and its slow modes decay geometrically. Reduced-rank
+extrapolation takes the mean of the states, with weights of either sign, whose change is least.
+"""
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+
+STATES = 9
+
+
+def limit_weights(states: Real, *, cautious: bool) -> Real | None:
+    """Weights for all of `states` (time, value) but the first.
+
+    If `cautious`, None unless a few clearly decaying modes explain the changes. That keeps a jump
+    away from an unstable state, and off a plateau that leads elsewhere.
+    """
+    changes = np.linalg.qr(np.diff(states, axis=0).T, mode="r")
+    size = np.linalg.norm(changes[:, -1])
+    if not size > 0:
+        return None
+    others = np.linalg.lstsq(changes[:, :-1] - changes[:, -1:], -changes[:, -1], rcond=1e-9)[0]
+    weights = np.append(others, 1 - others.sum())
+    if cautious:
+        left, values, right = np.linalg.svd(changes[:, :-1], full_matrices=False)
+        kept = values > 1e-3 * size
+        step = left[:, kept].T @ changes[:, 1:] @ right[kept].T / values[kept]
+        decay = np.abs(np.linalg.eigvals(step)).max(initial=0.0)
+        if decay > 0.98 or np.linalg.norm(changes @ weights) > 0.3 * size:
+            return None
+    return weights

@@ -1,0 +1,90 @@
+"""The state at t = 0."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.config.models import duration
+from wigner_cli.physics.bias import Waveform
+from wigner_cli.physics.device import Packet
+from wigner_cli.physics.equilibrium import ThermalState
+from wigner_cli.schemes.base import Scheme
+from wigner_cli.schemes.factory import build_scheme
+from wigner_cli.studies.march import March, Pulse
+from wigner_cli.studies.plan import Plan
+from wigner_cli.studies.settling import Settling, settle
+
+_POLISH_STEPS = 1500
+
+
+def new_scheme(plan: Plan) -> Scheme:
+    return build_scheme(plan.device, plan.grid, plan.config.solver.threads)
+
+
+def at_rest(plan: Plan, pulse: Pulse) -> Scheme:
+    """A scheme in the config's initial state, at zero bias."""
+    device, scheme = plan.device, new_scheme(plan)
+    targeted = device.scattering is not None and device.scattering.target == "equilibrium"
+    if device.initial == "equilibrium" or targeted:
+        _equilibrate(plan, scheme, pulse, thoroughly=targeted)
+    else:
+        scheme.start(scheme.uniform())
+    scheme.begin_scattering()
+    if isinstance(device.initial, Packet):
+        scheme.start(_packet(scheme, device.initial) + device.injects * scheme.uniform())
+    elif device.initial == "contact":
+        scheme.start(scheme.uniform())
+    elif device.scattering and not targeted:
+        # The `local` target has an equilibrium of its own, which only a march can find.
+        limit = min(max(10 * device.scattering.time, 1000.0), 10_000.0)
+        settle(plan, March(scheme, Waveform.constant(0.0)), limit, pulse)
+    return scheme
+
+
+def _equilibrate(plan: Plan, scheme: Scheme, pulse: Pulse, *, thoroughly: bool) -> None:
+    """The thermal state, and then a march in which it adjusts to the grid."""
+    grid = plan.grid
+    cutoff = min(grid.cutoff, 2 * grid.k_max, 10.0)
+    thermal = ThermalState(plan.device, grid.potential, cutoff, grid.nodes, grid.y[-1])
+    thermal.make_consistent(scheme.cells, grid.inside)
+    scheme.start(scheme.from_correlation(thermal.correlation(grid.y)))
+    alone = replace(plan, device=replace(plan.device, circuit=None))
+    with scheme.without_circuit():
+        march = March(scheme, Waveform.constant(0.0))
+        if thoroughly:
+            settle(alone, march, 20 * plan.transit_time, pulse)
+        elif grid.request.scheme == "split":
+            march.run(min(plan.steps(4 * plan.transit_time), _POLISH_STEPS), [], pulse)
+
+
+def _packet(scheme: Scheme, packet: Packet) -> Real:
+    grid, stack = scheme.grid, scheme.device.stack
+    waves = []
+    for side in (0.5, -0.5):
+        x = stack.to_x(grid.nodes + side * grid.y[:, None])
+        waves.append(packet.amplitude(x) / np.sqrt(stack.stretch[stack.slice_at(x)]))
+    return scheme.from_correlation(waves[0] * waves[1].conj())
+
+
+def settle_at(
+    plan: Plan, scheme: Scheme, bias: float, pulse: Pulse, *, tightness: float = 1.0
+) -> tuple[March, Settling]:
+    """Step the source to `bias`, and wait for a verdict."""
+    scheme.switch_source(bias)
+    march = March(scheme, Waveform.constant(bias))
+    limit = duration(plan.config, to_settle=True)
+    return march, settle(plan, march, limit, pulse, tightness=tightness)
+
+
+def at_start(plan: Plan, pulse: Pulse) -> tuple[Scheme, list[str]]:
+    """A scheme at t = 0 with the waveform switched on, and warnings about how it got there."""
+    scheme, before, warnings = at_rest(plan, pulse), plan.waveform.before, []
+    if before:
+        scheme.switch_source(before)
+        limit = max(duration(plan.config, to_settle=True), 50_000.0)
+        watch = settle(plan, March(scheme, Waveform.constant(before)), limit, pulse)
+        if watch.verdict != "steady":
+            warnings.append(f"At the starting bias of {before:g} V the device was {watch.verdict}.")
+    scheme.switch_source(float(plan.waveform(np.zeros(1))[0]))
+    return scheme, warnings

@@ -1,0 +1,135 @@
+"""Observers that turn a march into the rows of a result, in the file's units."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wigner_cli.arrays import Real
+from wigner_cli.config.build import CM2_PER_UM2
+from wigner_cli.physics.constants import AMPS_PER_CM2, PER_CM3
+from wigner_cli.physics.device import Packet
+from wigner_cli.results.layout import PROFILES, Layout
+from wigner_cli.schemes.base import Profile, device_cells
+from wigner_cli.schemes.terminals import CIRCUIT_CURRENT, CURRENT, DIODE_VOLTAGE, LEFT, RIGHT
+from wigner_cli.studies.health import Warnings, check_state
+from wigner_cli.studies.march import March, Observer, sampled
+from wigner_cli.studies.plan import Plan
+
+Append = Callable[[str, Mapping[str, ArrayLike]], None]
+Cadence = dict[str, int]
+"""The steps between rows, for each time dimension."""
+
+_MOMENTS = ("norm", "mean_position", "width")
+
+
+def cadence(plan: Plan, steps: int, trace_interval: float) -> Cadence:
+    output, dt = plan.config.output, plan.grid.dt
+    span = steps * dt
+
+    def every(given: float | None, usual: float) -> int:
+        decade = 10 ** np.floor(np.log10(usual))
+        rounded = max(m * decade for m in (1, 2, 5) if m * decade <= usual * (1 + 1e-9))
+        return max(1, round((rounded if given is None else given) / dt))
+
+    return {
+        "time": every(output.trace_interval, max(trace_interval, span / 200_000)),
+        "profile_time": every(output.profile_interval, max(span / 400, 1.0)),
+        "snapshot_time": every(output.snapshot_interval, span / 20),
+    }
+
+
+def trace_names(plan: Plan) -> list[str]:
+    names = ["current", "current_left", "current_right"]
+    names += ["diode_voltage", "circuit_current"] if plan.device.circuit else []
+    return names + list(_MOMENTS) * isinstance(plan.device.initial, Packet)
+
+
+def node_positions(plan: Plan) -> Real:
+    return device_cells(plan.device, plan.grid).x
+
+
+def transient_layout(plan: Plan, kind: str, steps: int, every: Cadence) -> Layout:
+    layout = Layout(kind)
+    for dimension, stride in every.items():
+        layout.grow(dimension, steps // stride + 2)
+    layout.axis("x", node_positions(plan))
+    layout.axis("k", plan.grid.k)
+    layout.add(("time",), "bias", *trace_names(plan))
+    layout.add(("profile_time", "x"), *PROFILES)
+    layout.add(("snapshot_time", "x", "k"), "wigner")
+    return layout
+
+
+def profile_columns(profile: Profile) -> dict[str, Real]:
+    values = (profile.density * PER_CM3, profile.current * AMPS_PER_CM2, profile.potential)
+    return dict(zip(PROFILES, values, strict=True))
+
+
+class TraceRecorder(Observer):
+    def __init__(self, plan: Plan, march: March, stride: int, append: Append) -> None:
+        self._plan, self._march, self._stride, self._append = plan, march, stride, append
+        self.last: dict[str, Any] = {}
+        self._moments: dict[str, Any] = {}
+        if isinstance(plan.device.initial, Packet):
+            self.every = stride  # a packet's moments come from the state, not from the trace
+        self.visit(march)
+
+    def visit(self, march: March) -> None:
+        if isinstance(packet := self._plan.device.initial, Packet):
+            scheme = march.scheme
+            electrons, x = scheme.density * scheme.quadrature, scheme.cells.x
+            total = electrons.sum() or np.nan
+            mean = electrons @ x / total
+            width = np.sqrt(abs(electrons @ (x - mean) ** 2 / total))
+            moments = (electrons.sum() / packet.sheet_density, mean, width)
+            self._moments = {name: [value] for name, value in zip(_MOMENTS, moments, strict=True)}
+
+    def read(self, first: int, trace: Real) -> None:
+        rows = sampled(first, trace, self._stride)
+        if len(rows):
+            self._write(first + -first % self._stride + self._stride * np.arange(len(rows)), rows)
+
+    def finish(self, march: March) -> None:
+        self.visit(march)
+        self._write(np.array([march.step]), march.profile().terminals[None])
+
+    def _write(self, steps: Any, rows: Real) -> None:
+        time = steps * self._plan.grid.dt
+        columns = {"time": time, "bias": self._march.waveform(time)}
+        for name, index in (("current", CURRENT), ("current_left", LEFT), ("current_right", RIGHT)):
+            columns[name] = rows[:, index] * AMPS_PER_CM2
+        if self._plan.device.circuit:
+            amps = AMPS_PER_CM2 * (self._plan.config.device.area or 0.0) * CM2_PER_UM2
+            columns["diode_voltage"] = rows[:, DIODE_VOLTAGE]
+            columns["circuit_current"] = rows[:, CIRCUIT_CURRENT] * amps
+        self._append("time", columns | self._moments)
+        self.last = {
+            "current_A_cm2": float(columns["current"][-1]),
+            "bias_V": float(columns["bias"][-1]),
+        }
+
+
+class ProfileRecorder(Observer):
+    """Also checks the health of each state that it stores."""
+
+    def __init__(
+        self, plan: Plan, every: int, append: Append, warn: Callable[[Warnings, str], None]
+    ) -> None:
+        self._plan, self.every, self._append, self._warn = plan, every, append, warn
+
+    def visit(self, march: March) -> None:
+        profile = march.profile()
+        self._append("profile_time", {"profile_time": [march.time], **profile_columns(profile)})
+        moment = f"From {march.time:g} fs, at {profile.terminals[DIODE_VOLTAGE]:.3g} V: "
+        self._warn(check_state(self._plan, march.scheme, profile), moment)
+
+
+class SnapshotRecorder(Observer):
+    def __init__(self, every: int, append: Append) -> None:
+        self.every, self._append = every, append
+
+    def visit(self, march: March) -> None:
+        f = march.scheme.wigner() * PER_CM3
+        self._append("snapshot_time", {"snapshot_time": [march.time], "wigner": f})

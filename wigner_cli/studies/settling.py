@@ -1,0 +1,164 @@
+"""Watches a march under a constant source until it is steady or oscillates."""
+
+from typing import Any
+
+import numpy as np
+
+from wigner_cli.arrays import Real, State
+from wigner_cli.physics.constants import AMPS_PER_CM2, GHZ
+from wigner_cli.schemes.terminals import CIRCUIT_CURRENT, CURRENT, DIODE_VOLTAGE, LEFT, RIGHT
+from wigner_cli.studies.extrapolation import STATES, limit_weights
+from wigner_cli.studies.march import March, Observer, Pulse, sampled
+from wigner_cli.studies.plan import Plan
+from wigner_cli.studies.verdict import is_steady, lasting_oscillation
+
+_COLUMNS = [CURRENT, LEFT, RIGHT, CIRCUIT_CURRENT, DIODE_VOLTAGE]
+_VISITS_PER_WINDOW = 5
+_MOST_SAMPLES = 40_000
+_LARGEST_JUMP_EV = 0.003
+_VERDICTS = ("drifting", "steady", "oscillating")
+_MARCHED = ("f", "densities", "memory")
+
+
+def quiet_time(plan: Plan) -> float:
+    """For how long the current must hold still, fs.
+
+    A resonance that lives longer than the cap shows as a current that differs along the device.
+    """
+    window = max(200.0, 2 * plan.transit_time, min(2 * plan.lifetime, 1000.0))
+    if circuit := plan.device.circuit:
+        capacitance = circuit.capacitance + plan.device.capacitance
+        window = max(window, 2 * np.pi * np.sqrt(circuit.inductance * capacitance))
+    return float(window)
+
+
+class Settling(Observer):
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        stop: bool,
+        accelerate: bool,
+        constant_from: float = 0.0,
+        tightness: float = 1.0,
+    ) -> None:
+        self._plan, self._stop, self._accelerate = plan, stop, accelerate
+        self._tolerance = min(plan.tolerance / 10, 2e-3) / tightness
+        dt, window = plan.grid.dt, quiet_time(plan)
+        self._first = constant_from / dt
+        self._stride = max(1, round(max(2.0, window / 500) / dt))
+        self._window = _VISITS_PER_WINDOW * max(3, round(window / dt / self._stride / 5))
+        self.every = self._window // _VISITS_PER_WINDOW * self._stride
+        self._history: Real = np.empty((0, len(_COLUMNS)))
+        self._states: list[Real] = []
+        self._spacing = 1
+        """Visits between the states that are kept for a jump."""
+        self.jumps = 0
+        self.verdict = "drifting"
+
+    @property
+    def satisfied(self) -> bool:
+        return self._stop and self.verdict != "drifting"
+
+    def read(self, first: int, trace: Real) -> None:
+        rows = sampled(first, trace, self._stride)
+        steps = first + -first % self._stride + self._stride * np.arange(len(rows))
+        if len(rows := rows[steps > self._first]):
+            self._history = np.concatenate([self._history[-_MOST_SAMPLES:], rows[:, _COLUMNS]])
+
+    def visit(self, march: March) -> None:
+        self._history = self._history[-_MOST_SAMPLES + self._window :]
+        if self._stop:
+            self.judge(march)
+        wanted = self._accelerate and self.verdict == "drifting" and len(self._history)
+        if wanted and march.step // self.every % self._spacing == 0:
+            self._collect(march)
+
+    def _band(self) -> float:
+        current, *_, bias = self._history[-self._window :].mean(axis=0)
+        return self._tolerance * self._plan.current_scale(current, bias)
+
+    def judge(self, march: March) -> None:
+        history, self.verdict = self._history, "drifting"
+        if len(history) < self._window:
+            return
+        band = self._band()
+        # Space charge can hold a plateau for about as long as it took to reach it.
+        length = self._window if self._plan.is_linear else max(self._window, len(history) // 5)
+        if is_steady(history[-length:, :-1], band):
+            if self._is_balanced(march, band):
+                self.verdict = "steady"
+        elif self.oscillation():
+            self.verdict = "oscillating"
+
+    def _is_balanced(self, march: March, band: float) -> bool:
+        """Whether nothing is still charging: no well, no capacitor and no inductor."""
+        profile, device = march.profile(), self._plan.device
+        row = profile.terminals
+        if device.circuit:
+            source = float(march.waveform(np.array([march.time]))[0])
+            left_over = source - device.circuit.resistance * row[CURRENT] - row[DIODE_VOLTAGE]
+            if abs(left_over) > self._tolerance * max(abs(source), device.left.thermal_energy):
+                return False
+        # Only the split scheme conserves charge exactly, and so has a uniform steady current.
+        return self._plan.grid.request.scheme != "split" or np.ptp(profile.current) <= band
+
+    def oscillation(self) -> dict[str, Any] | None:
+        if self._plan.is_linear or len(self._history) < 4 * self._window:
+            return None
+        spacing = self._stride * self._plan.grid.dt
+        found = lasting_oscillation(self._history[:, 0], spacing, self._band())
+        if found is None:
+            return None
+        return {
+            "frequency_GHz": found.frequency * GHZ,
+            "mean_A_cm2": found.mean * AMPS_PER_CM2,
+            "amplitude_A_cm2": found.amplitude * AMPS_PER_CM2,
+            "mean_V": float(self._history[-found.samples :, -1].mean()),
+            "amplitude_V": float(np.ptp(self._history[-found.samples // 2 :, -1])) / 2,
+        }
+
+    def _collect(self, march: March) -> None:
+        scheme = march.scheme
+        state = scheme.state()
+        self._states.append(np.concatenate([state[name].ravel() for name in _MARCHED]))
+        if len(self._states) < STATES:
+            return
+        states, self._states = np.array(self._states), []
+        self._spacing = min(self._spacing + 1, 8)
+        linear = self._plan.is_linear
+        weights = limit_weights(states[:, : scheme.f.size], cautious=not linear)
+        if weights is None:
+            return
+        parts = np.split(weights @ states[1:], np.cumsum([state[n].size for n in _MARCHED])[:-1])
+        before = scheme.potential.copy()
+        shaped = {n: part.reshape(state[n].shape) for n, part in zip(_MARCHED, parts, strict=True)}
+        scheme.restore(state | shaped)
+        if not linear and np.abs(scheme.potential - before).max() > _LARGEST_JUMP_EV:
+            scheme.restore(state)  # so long a jump could land on another branch
+            return
+        self.jumps += 1
+        self._history = self._history[:0]  # only marching on from here can prove it steady
+
+    def state(self) -> State:
+        counts = [self._spacing, self.jumps, _VERDICTS.index(self.verdict) * self._stop]
+        return {
+            "history": self._history,
+            "states": np.array(self._states),
+            "counts": np.array(counts),
+        }
+
+    def restore(self, state: State) -> None:
+        self._history, self._states = state["history"], list(state["states"])
+        self._spacing, self.jumps, verdict = map(int, state["counts"])
+        self.verdict = _VERDICTS[verdict]
+
+
+def settle(
+    plan: Plan, march: March, limit: float, pulse: Pulse, *, tightness: float = 1.0
+) -> Settling:
+    """March at a constant source for at most `limit` fs, or until there is a verdict."""
+    accelerate = plan.config.time.accelerate is not False
+    watch = Settling(plan, stop=True, accelerate=accelerate, tightness=tightness)
+    march.run(plan.steps(limit), [watch], pulse)
+    return watch

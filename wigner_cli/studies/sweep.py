@@ -1,0 +1,224 @@
+"""I-V curves: continuous ramps or steady points, for each combination of the varied keys."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wigner_cli import limits
+from wigner_cli.arrays import Real, State
+from wigner_cli.config.build import FS_PER_NS
+from wigner_cli.config.models import Config, Sweep, duration, resolved
+from wigner_cli.errors import SettingError
+from wigner_cli.physics.bias import Waveform
+from wigner_cli.results.curves import parameter_label
+from wigner_cli.results.layout import PROFILES, TEXT, Layout
+from wigner_cli.results.writer import Destination, Writer, claim
+from wigner_cli.studies import recording
+from wigner_cli.studies.batch import Batch, Outcome, run_batch
+from wigner_cli.studies.health import as_warnings, report
+from wigner_cli.studies.monitor import Monitor
+from wigner_cli.studies.plan import Plan, make_plan
+from wigner_cli.studies.preparation import new_scheme
+from wigner_cli.studies.sweep_tasks import on_one_thread, steady_point, whole_ramp
+from wigner_cli.studies.transient import Transient, begin_record, simulate
+from wigner_cli.studies.variations import (
+    Variation,
+    add_varied,
+    count_variations,
+    variations,
+    varied_cells,
+)
+from wigner_cli.studies.workers import Task
+
+_RAMP_RESOLUTION_V = 2.5e-4
+_POINT_SCALARS = ("current", "exact_current", "settling_time")
+_OSCILLATION = ("oscillation_amplitude", "oscillation_frequency")
+
+
+def sweep(config: Config, destination: Destination, monitor: Monitor) -> None:
+    settings = config.sweep
+    _check(config)
+    count = count_variations(config, ("sweep.", "bias.", "ac."))
+    if settings.rate and not settings.vary and not settings.scheduler:
+        simulate(_ramp(config, settings), destination, monitor)
+        return
+    points = [] if settings.rate else _points(settings, count)
+    curves = variations(config)
+    with claim(destination, "sweep", resolved(config)) as writer:
+        if settings.rate:
+            batch = _ramps(curves, settings, writer)
+        else:
+            batch = _steady(curves, settings, points, writer)
+        run_batch(batch, settings, writer, monitor)
+
+
+def _check(config: Config) -> None:
+    settings, problems = config.sweep, []
+    if settings.to is None:
+        problems.append("sweep.to: is missing. Give the last bias with --to.")
+    if not (settings.rate or settings.step):
+        problems.append(
+            "sweep.step: is missing. Give --step for steady points, or --rate for a ramp."
+        )
+    if settings.rate and settings.to == settings.start:
+        problems.append("sweep.to: equals sweep.from, so there is no ramp. Move one of them.")
+    if settings.independent and (settings.rate or settings.both_ways):
+        problems.append(
+            "sweep.independent: such points have no history, so it goes with neither a rate nor"
+            " both_ways. Remove one."
+        )
+    if not config.contacts.inject:
+        problems.append("contacts.inject: an I-V curve needs contacts that inject. Remove it.")
+    if problems:
+        raise SettingError(*problems)
+
+
+def _ramp(config: Config, settings: Sweep) -> Transient:
+    assert settings.rate and settings.to is not None
+    rate = settings.rate / FS_PER_NS
+    voltages = np.array([settings.start, settings.to, settings.start][: 2 + settings.both_ways])
+    times = np.arange(len(voltages)) * abs(settings.to - settings.start) / rate
+    # The ramp runs on past its end, so that the last sample has its displacement current too.
+    times[-1] += 2.0
+    voltages[-1] += 2.0 * rate * np.sign(voltages[-1] - voltages[-2])
+    plan = make_plan(config, Waveform(times, voltages, settings.start))
+    steps = plan.steps(times[-1] - 2.0, "sweep.rate")
+    return Transient(plan, "sweep", steps, trace_interval=_RAMP_RESOLUTION_V / rate)
+
+
+def _points(settings: Sweep, curves: int) -> list[tuple[float, str]]:
+    assert settings.step and settings.to is not None
+    span = settings.to - settings.start
+    count = int(abs(span) / settings.step + 1e-9) + 1
+    if count * (1 + settings.both_ways) * curves > limits.SWEEP_POINTS:
+        raise SettingError(
+            f"sweep.step: the sweep is beyond the limit of {limits.SWEEP_POINTS:,} points. Raise the"
+            " step, or use a ramp."
+        )
+    biases = np.round(settings.start + np.sign(span) * settings.step * np.arange(count), 12) + 0.0
+    out, back = ("up", "down") if span >= 0 else ("down", "up")
+    returning = [(float(bias), back) for bias in biases[-2::-1]] if count > 1 else []
+    return [(float(bias), out) for bias in biases] + returning * settings.both_ways
+
+
+def _common_axis(plans: list[Plan]) -> Real:
+    """The nodes that all the devices share, or else even ones over the longest device."""
+    axes = [recording.node_positions(plan) for plan in plans]
+    if all(axis.shape == axes[0].shape and np.allclose(axis, axes[0]) for axis in axes):
+        return axes[0]
+    spacing = min(float(np.median(np.diff(axis))) for axis in axes)
+    return np.arange(spacing / 2, max(plan.device.stack.length for plan in plans), spacing)
+
+
+def announce(writer: Writer, plans: list[Plan], curves: list[Variation]) -> Callable[[], None]:
+    """Begin the summary with the plans' warnings. Gives the batch's warm-up."""
+    begin_record(writer, max(plans, key=lambda plan: len(plan.grid.nodes) * len(plan.grid.k)))
+    for plan, curve in zip(plans[:50], curves, strict=False):
+        label = parameter_label(curve.values)
+        report(writer.record["warnings"], as_warnings(plan.warnings), f"{label}: " * bool(label))
+
+    def warm_up() -> None:
+        for plan in {(len(p.grid.nodes), len(p.grid.k)): p for p in plans}.values():
+            new_scheme(on_one_thread(plan)).advance(np.zeros(2))
+
+    return warm_up
+
+
+def filled(layout: Layout, dimension: str, cells: dict[str, Any]) -> dict[str, Any]:
+    """One row along `dimension`, with NaN for whatever `cells` lacks."""
+    return {
+        name: cells[name] if name in cells else np.full(layout.shape(name, {dimension: 1}), np.nan)
+        for name, column in layout.columns.items()
+        if column.dimensions[0] == dimension
+    }
+
+
+def _steady(
+    curves: list[Variation], settings: Sweep, points: list[tuple[float, str]], writer: Writer
+) -> Batch:
+    extreme = Waveform.constant(max(abs(bias) for bias, _ in points))
+    plans = [make_plan(curve.config, extreme) for curve in curves]
+    for plan in plans:
+        plan.steps(duration(plan.config, to_settle=True))
+    count, total, x = len(points), len(points) * len(curves), _common_axis(plans)
+    layout = Layout("sweep")
+    layout.grow("point", total, "<i8")
+    layout.axis("x", x)
+    layout.add(("point",), "bias", *_POINT_SCALARS, *_OSCILLATION)
+    layout.add(("point",), *["diode_voltage"] * any(plan.device.circuit for plan in plans))
+    layout.add(("point",), "status", "direction", dtype=TEXT)
+    layout.add(("point",), "curve_index", dtype="<i8")
+    layout.add(("point", "x"), *PROFILES)
+    add_varied(layout, "point", curves)
+
+    def task(index: int, state: State | None, shared: bool) -> Task:
+        plan = on_one_thread(plans[index // count]) if shared else plans[index // count]
+        return partial(steady_point, plan, points[index % count][0], x, state)
+
+    def store(index: int, outcome: Outcome) -> None:
+        bias, direction = points[index % count]
+        cells = {"point": index, "curve_index": index // count, "bias": bias}
+        labels = {"direction": direction, "status": outcome.status}
+        row = outcome.columns | cells | labels | varied_cells(curves[index // count])
+        writer.append("point", filled(layout, "point", row))
+
+    def label(index: int) -> str:
+        varied = parameter_label(curves[index // count].values)
+        return f"{points[index % count][0]:g} V{', ' * bool(varied)}{varied}"
+
+    length = 1 if settings.independent else count
+    chains = [range(first, first + length) for first in range(0, total, length)]
+    return Batch(layout, chains, task, store, label, announce(writer, plans, curves))
+
+
+def _ramps(curves: list[Variation], settings: Sweep, writer: Writer) -> Batch:
+    ramps = [_ramp(curve.config, settings) for curve in curves]
+    plans, first = [ramp.plan for ramp in ramps], ramps[0]
+    axes = {"x": _common_axis(plans)}
+    rows = {name: first.steps // first.cadence[name] + 1 for name in ("time", "profile_time")}
+    if 8 * (8 * rows["time"] + 3 * rows["profile_time"] * len(axes["x"])) > limits.CURVE_BYTES:
+        raise SettingError(
+            f"output: a ramp that a worker runs is limited to {limits.CURVE_BYTES / 1e9:g} GB. Raise"
+            " output.trace_interval or output.profile_interval."
+        )
+    end = min(ramp.steps * ramp.plan.grid.dt for ramp in ramps)
+    layout = Layout("sweep")
+    layout.grow("curve", len(curves), "<i8")
+    for name, count in rows.items():
+        axes[name] = np.minimum(np.arange(count) * first.cadence[name] * plans[0].grid.dt, end)
+    for name, values in axes.items():
+        layout.axis(name, values)
+    layout.add(("time",), "bias")
+    layout.fixed["bias"] = plans[0].waveform(axes["time"])
+    layout.add(("curve", "time"), *recording.trace_names(plans[0]))
+    layout.add(("curve", "profile_time", "x"), *PROFILES)
+    layout.add(("curve",), "status", dtype=TEXT)
+    add_varied(layout, "curve", curves)
+
+    def task(index: int, state: State | None, shared: bool) -> Task:
+        ramp = ramps[index]
+        plan = on_one_thread(ramp.plan) if shared else ramp.plan
+        return partial(
+            whole_ramp, Transient(plan, "sweep", ramp.steps, False, ramp.trace_interval), axes
+        )
+
+    def store(index: int, outcome: Outcome) -> None:
+        row = outcome.columns | {"curve": index, "status": outcome.status}
+        writer.append("curve", filled(layout, "curve", row | varied_cells(curves[index])))
+
+    return one_task_each(curves, plans, layout, task, store, writer)
+
+
+def one_task_each(
+    curves: list[Variation],
+    plans: list[Plan],
+    layout: Layout,
+    task: Callable[[int, State | None, bool], Task],
+    store: Callable[[int, Outcome], None],
+    writer: Writer,
+) -> Batch:
+    chains = [range(index, index + 1) for index in range(len(curves))]
+    labels = [parameter_label(curve.values) for curve in curves]
+    return Batch(layout, chains, task, store, labels.__getitem__, announce(writer, plans, curves))

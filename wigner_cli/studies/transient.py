@@ -1,0 +1,212 @@
+"""One march in time, streamed to a file: a run, or a sweep's continuous ramp."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.arrays import State
+from wigner_cli.config.models import Config, duration, resolved
+from wigner_cli.errors import DivergedError, InputError, SettingError, StoppedError
+from wigner_cli.physics.constants import AMPS_PER_CM2
+from wigner_cli.results.writer import Destination, Writer, claim
+from wigner_cli.studies import recording
+from wigner_cli.studies.health import Warnings, as_warnings, check_steady, report
+from wigner_cli.studies.march import March, Observer
+from wigner_cli.studies.monitor import Monitor
+from wigner_cli.studies.plan import Plan, make_plan
+from wigner_cli.studies.preparation import at_start, new_scheme
+from wigner_cli.studies.settling import Settling
+
+_CHECKPOINT_SECONDS = 10.0
+_PUBLISH_SECONDS = 0.1
+_SLOW_RESONANCE_FS = 1500.0
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    plan: Plan
+    kind: str
+    steps: int
+    until_steady: bool = False
+    trace_interval: float = 1.0
+    """The usual one, fs."""
+
+    @property
+    def cadence(self) -> recording.Cadence:
+        return recording.cadence(self.plan, self.steps, self.trace_interval)
+
+
+def plan_run(config: Config) -> Transient:
+    plan, until_steady = make_plan(config), config.time.stop_when_steady
+    if until_steady and (plan.waveform.constant_from == np.inf or not plan.device.injects):
+        raise SettingError(
+            "time.stop_when_steady: there is no steady state under a sine, or without injection."
+            " Set it to false."
+        )
+    return Transient(
+        plan, "run", plan.steps(duration(config, to_settle=until_steady)), until_steady
+    )
+
+
+def simulate(task: Transient, destination: Destination, monitor: Monitor) -> None:
+    with claim(destination, task.kind, resolved(task.plan.config)) as writer:
+        _Streamer(task, writer, monitor).run()
+
+
+def run(config: Config, destination: Destination, monitor: Monitor) -> None:
+    simulate(plan_run(config), destination, monitor)
+
+
+def begin_record(writer: Writer, plan: Plan) -> None:
+    """The entries that every summary has. Refuses to resume on another grid."""
+    grid, record = plan.grid.describe(), writer.record
+    for key, value in record.get("grid", {}).items():
+        if isinstance(value, str) or np.isclose(value, float(grid.get(key, value)), rtol=1e-9):
+            continue
+        raise InputError(
+            f"{writer.path.name}: was made with {key} = {value:g}, and this version chooses"
+            f" {grid[key]:g}. Resume with the version that made it, or start afresh with --force."
+        )
+    blank = {"time_fs": 0.0, "steps": 0, "current_A_cm2": None, "bias_V": None, "warnings": {}}
+    record.update(blank | {"wall_time_s": 0.0} | record | {"grid": grid})
+
+
+class _Streamer(Observer):
+    """Runs the march, and as its last observer writes the checkpoints."""
+
+    def __init__(self, task: Transient, writer: Writer, monitor: Monitor) -> None:
+        self._task, self._writer, self._monitor = task, writer, monitor
+        self._plan = plan = task.plan
+        begin_record(writer, plan)
+        self._cadence = writer.record.setdefault("every", task.cadence)
+        if writer.record["steps"] > task.steps:
+            raise SettingError(
+                f"time.duration: the run has already reached {writer.record['time_fs']:g} fs."
+                " Raise it beyond that to go on."
+            )
+        if (interval := plan.config.output.checkpoint_interval) is not None:
+            self.every = max(1, round(interval / plan.grid.dt))
+        self._checkpointed = self._published = time.monotonic()
+        accelerate = plan.config.time.accelerate
+        if accelerate is None:  # a jump spoils the transient, so only when marching would be futile
+            accelerate = task.until_steady and plan.is_linear and plan.lifetime > _SLOW_RESONANCE_FS
+        self._watch = Settling(
+            plan,
+            stop=task.until_steady,
+            accelerate=accelerate,
+            constant_from=plan.waveform.constant_from,
+        )
+
+    def _warn(self, found: Warnings, prefix: str = "") -> None:
+        report(self._writer.record["warnings"], found, prefix)
+
+    def run(self) -> None:
+        task, writer = self._task, self._writer
+        writer.begin(recording.transient_layout(self._plan, task.kind, task.steps, self._cadence))
+        self._warn(as_warnings(self._plan.warnings))
+        try:
+            self._start()
+            self._march_on()
+        except DivergedError as error:
+            writer.record["warnings"]["diverged"] = str(error)
+            writer.finish("diverged", None)
+            raise
+
+    def _start(self) -> None:
+        plan, writer, every = self._plan, self._writer, self._cadence
+        self._monitor.progress(0.0, "finding the initial state")
+        if saved := writer.saved:
+            scheme = new_scheme(plan)
+            scheme.restore(saved.parts["scheme"])
+            self._watch.restore(saved.parts["watch"])
+        else:
+            scheme, warnings = at_start(plan, self._monitor.pulse)
+            self._warn(as_warnings(warnings))
+        self._march = March(scheme, plan.waveform, writer.record["steps"])
+        self._trace = recording.TraceRecorder(plan, self._march, every["time"], writer.append)
+        self._stills = [
+            recording.ProfileRecorder(plan, every["profile_time"], writer.append, self._warn),
+            recording.SnapshotRecorder(every["snapshot_time"], writer.append),
+        ]
+        if not saved:
+            for recorder in self._stills:
+                recorder.visit(self._march)
+            self.visit(self._march)
+
+    def _march_on(self) -> None:
+        observers = [self._trace, *self._stills, self._watch, self]
+        try:
+            self._march.run(self._task.steps, observers, self._pulse)
+        except StoppedError:
+            self._finish(interrupted=True)
+            raise
+        self._finish(interrupted=False)
+
+    def _parts(self) -> dict[str, State]:
+        self._update_record()
+        return {"scheme": self._march.scheme.state(), "watch": self._watch.state()}
+
+    def _update_record(self) -> None:
+        march = self._march
+        self._writer.record.update(self._trace.last, time_fs=march.time, steps=march.step)
+        if self._watch.jumps:
+            note = (
+                "the run jumps ahead towards its steady state, so the trace is no true transient."
+                " The final state is checked by marching on. Set time.accelerate = false to forbid this."
+            )
+            self._warn({"accelerated": note}, f"From {march.time:g} fs ")
+
+    def visit(self, march: March) -> None:
+        self._writer.checkpoint(self._parts())
+        self._checkpointed = time.monotonic()
+
+    def _pulse(self) -> None:
+        now, march = time.monotonic(), self._march
+        if not self.every and now - self._checkpointed > _CHECKPOINT_SECONDS:
+            self.visit(march)
+        if now - self._published > _PUBLISH_SECONDS:
+            self._published = now
+            self._update_record()
+            self._writer.publish()
+            current = self._trace.last.get("current_A_cm2", 0.0)
+            note = f"{march.time / 1000:.2f} ps, {current:.4g} A/cm²"
+            self._monitor.progress(march.step / self._task.steps, note)
+        self._monitor.pulse()
+
+    def _finish(self, *, interrupted: bool) -> None:
+        """The checkpoint comes before the closing rows, which a longer run would not have."""
+        writer, march = self._writer, self._march
+        self.visit(march)
+        restart = writer.snapshot(self._parts())
+        self._trace.finish(march)
+        for recorder in self._stills:
+            if march.step % recorder.every:
+                recorder.visit(march)
+        self._update_record()
+        writer.finish("interrupted" if interrupted else self._conclude(), restart)
+
+    def _conclude(self) -> str:
+        plan, march, watch, record = self._plan, self._march, self._watch, self._writer.record
+        if not plan.device.injects or march.time <= plan.waveform.constant_from:
+            verdict = None
+        else:
+            watch.judge(march)
+            verdict = watch.verdict
+        record["settling"] = verdict
+        record["oscillation"] = watch.oscillation() if verdict == "oscillating" else None
+        record["exact_current_A_cm2"] = None
+        if verdict == "steady":
+            found, exact = check_steady(plan, march.scheme, march.profile())
+            self._warn(found)
+            record["exact_current_A_cm2"] = None if exact is None else exact * AMPS_PER_CM2
+        if verdict == "oscillating" or (verdict == "steady" and self._task.until_steady):
+            return verdict
+        if not self._task.until_steady:
+            return "completed"
+        message = (
+            f"The current was still drifting at {march.time:g} fs. Raise time.duration and go on with"
+            " --resume, or start again with time.accelerate = true."
+        )
+        self._warn({"unsettled": message})
+        return "unsettled"

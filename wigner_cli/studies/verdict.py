@@ -1,0 +1,63 @@
+"""Whether a current is steady, oscillates for good, or still drifts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+
+
+def is_steady(window: Real, band: float) -> bool:
+    """Whether each column of `window` (time, current) will stay within `band` of where it is.
+
+    Small change is not enough: on a plateau the current creeps and later runs away. So the drift
+    must also be slowing at a rate that bounds what is left, and ringing must not be growing.
+    """
+    if np.ptp(window, axis=0).max() > band:
+        return False
+    thirds = np.array_split(window[:, 0], 3)
+    earlier, later = np.diff([part.mean() for part in thirds])
+    if abs(later) > band / 300 and earlier * later > 0:
+        ratio = later / earlier
+        if ratio >= 1 or abs(later) * ratio / (1 - ratio) > band / 2:
+            return False
+    return bool(np.ptp(thirds[2]) <= max(np.ptp(thirds[0]), band / 30))
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    mean: float
+    amplitude: float
+    """Half of the swing from trough to crest."""
+    frequency: float
+    """Cycles per fs."""
+    samples: int
+    """The length of the whole periods that were measured."""
+
+
+def lasting_oscillation(signal: Real, spacing: float, band: float) -> Oscillation | None:
+    """An oscillation larger than `band` that keeps its size through the later half of `signal`."""
+    signal = signal[len(signal) // 2 :]
+    if len(signal) < 32 or np.ptp(signal) < 4 * band:
+        return None
+    # A rise counts once the signal has been well below the middle, so that ripple does not.
+    level = (signal - signal.min()) / np.ptp(signal)
+    decided = np.flatnonzero(np.abs(level - 0.5) > 0.25)
+    rises = decided[1:][np.diff((level[decided] > 0.5).astype(int)) > 0]
+    if len(rises) < 7:
+        return None
+    moments = rises - (level[rises] - 0.75) / (level[rises] - level[rises - 1])
+    half = (len(rises) - 1) // 2
+    first, second = (
+        signal[rises[-2 * half - 1] : rises[-half - 1]],
+        signal[rises[-half - 1] : rises[-1]],
+    )
+    size = second.std()
+    if (
+        abs(first.std() - size) > 0.01 * size
+        or abs(first.mean() - second.mean()) > 0.02 * size + band
+    ):
+        return None
+    whole = signal[rises[0] : rises[-1]]
+    frequency = (len(rises) - 1) / (moments[-1] - moments[0]) / spacing
+    return Oscillation(float(whole.mean()), float(np.ptp(second)) / 2, float(frequency), len(whole))
