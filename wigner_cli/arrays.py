@@ -4,12 +4,12 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from numpy.typing import NDArray
 
-Real = NDArray[np.floating[Any]]
-Complex = NDArray[np.complexfloating[Any, Any]]
-Index = NDArray[np.integer[Any]]
+# All hold doubles. NumPy's stubs lose the element type in arithmetic, so the names only document it.
+Real = NDArray[Any]
+Complex = NDArray[Any]
+Index = NDArray[Any]
 State = dict[str, NDArray[Any]]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -223,7 +223,7 @@ class Circuit(Table):
 class Sweep(Table):
     """For `wigner sweep`, whose flags override it. `vary`, `jobs` and `scheduler` serve `ac` too."""
 
-    start: f.Voltage = Field(0.0, alias="from")
+    start: f.Voltage = Field(default=0.0, alias="from")
     """The first bias."""
     to: f.Voltage | None = None
     """The last bias."""

@@ -137,7 +137,8 @@ class _Mismatch:
         lead = np.where(xi < 0, group.start[0], group.end[-1])
         spectra = rough[:, None] * np.column_stack([plain_spectrum, bump_spectra])
         tails = stray[:, None] * np.column_stack([self.plain - lead, self.bumps])
-        self.penalty = np.linalg.qr(np.vstack([spectra.real, spectra.imag, tails]), mode="r")
+        rows = np.vstack([spectra.real, spectra.imag, tails])
+        self.penalty = np.asarray(np.linalg.qr(rows, mode="r"))
         """Its product with (1, weights) measures short waves, and tails that reach a neighbour."""
         self.stiffness = np.full(count, KINETIC / mass)
         ends = group.to_x((centre + np.array([-reach, reach])) * ratio)

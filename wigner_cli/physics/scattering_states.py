@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Complex, Real
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.stack import Stack
@@ -47,27 +47,32 @@ class _Incidence:
     entry: float
     exit: float
 
-    def solve(self, energies: Real, profile: bool = False) -> tuple[Real, Real, Real, Real]:
-        """ln T, R, the unfolded phase of the transmitted wave and, if asked, |ψ|² by edge."""
+    def solve(self, energies: Real, profile: bool = False) -> tuple[Real, Real, Real, Complex]:
+        """ln T, R, the unfolded phase of the transmitted wave and, if asked, ψ by edge."""
         inward = np.sqrt(self.stiffness[0] * np.maximum(energies - self.entry, 1e-300))
         outward = np.sqrt(self.stiffness[-1] * (energies - self.exit + 0j))
         waves = np.stack([np.ones_like(outward), 1j * outward], axis=1)
         scale, phase = np.empty(len(energies)), np.empty(len(energies))
-        intensity = np.empty((len(energies) * profile, len(self.widths) + 1))
+        wave = np.empty((len(energies) * profile, len(self.widths) + 1), complex)
         trace_back(
-            self.widths, self.potential, self.stiffness, energies, waves, scale, phase, intensity
+            self.widths, self.potential, self.stiffness, energies, waves, scale, phase, wave
         )
         incident = (inward * waves[:, 0] - 1j * waves[:, 1]) / 2
         reflected = inward * waves[:, 0] - incident
         log_gain = 2 * (np.log(inward) - np.log(np.abs(incident)) - scale)
         if profile:
-            intensity = np.exp(intensity + log_gain[:, None])
+            wave = np.exp(wave + log_gain[:, None] / 2)
         return (
             log_gain + np.log(np.maximum(outward.real, 1e-300)) - np.log(inward),
             np.abs(reflected / incident) ** 2,
             phase - np.angle(incident * waves[:, 0].conj()),
-            intensity,
+            wave,
         )
+
+    def electrons(self, contact: Contact, energies: Real) -> Real:
+        """f(k) dk/2π per unit of energy, nm⁻³/eV."""
+        kinetic = np.maximum(energies - self.entry, 1e-300)
+        return np.asarray(contact.supply(kinetic) / np.sqrt(self.stiffness[0] * kinetic) / (4 * np.pi))
 
     def mesh(self, low: float, high: float, spacing: float) -> Real:
         """Energies between which the phase and ln T change little."""
@@ -107,10 +112,13 @@ class ScatteringStates:
         self._contacts = left, right
         self._edges = float(stack.start[0]), float(stack.end[-1])
 
-    def _incidence(self, stack: Stack, from_left: bool = True) -> _Incidence:
+    def _incidence(
+        self, stack: Stack, from_left: bool = True, width: float = _SLICE_NM
+    ) -> _Incidence:
         order = slice(None, None, 1 if from_left else -1)
-        widths, potential, stiffness = (a[order].copy() for a in flat_slices(stack, _SLICE_NM))
-        return _Incidence(widths, potential, stiffness, *self._edges[order])
+        widths, potential, stiffness = (a[order].copy() for a in flat_slices(stack, width))
+        entry, leaving = self._edges if from_left else self._edges[::-1]
+        return _Incidence(widths, potential, stiffness, entry, leaving)
 
     @cached_property
     def _core(self) -> _Incidence:
@@ -177,11 +185,23 @@ class ScatteringStates:
             waves = self._incidence(stack, from_left)
             top = waves.entry + contact.energy_reach(_TAIL)
             energies, weights = waves.quadrature(waves.entry, top, contact.thermal_energy)
-            kinetic = np.maximum(energies - waves.entry, 1e-300)
-            mass = stack.mass[0 if from_left else -1]
-            weights = weights * contact.supply(kinetic) * np.sqrt(mass / KINETIC / kinetic)
-            blocks = np.array_split(np.arange(len(energies)), 1 + len(energies) // 256)
-            density = sum(weights[b] @ waves.solve(energies[b], profile=True)[3] for b in blocks)
+            weights = weights * waves.electrons(contact, energies)
+            density = np.zeros(len(waves.widths) + 1)
+            for block in np.array_split(np.arange(len(energies)), 1 + len(energies) // 256):
+                density += weights[block] @ np.abs(waves.solve(energies[block], True)[3]) ** 2
             depth = np.concatenate([[0.0], np.cumsum(waves.widths)])
-            total += np.interp(x if from_left else stack.length - x, depth, density) / (4 * np.pi)
+            total += np.interp(x if from_left else stack.length - x, depth, density)
         return total
+
+    def survey(self, from_left: bool) -> tuple[Real, Complex, float]:
+        """A quick, rough account of the states that one contact feeds.
+
+        Gives their electrons (nm⁻³), ψ by (state, edge of the stack), and the flux that crosses.
+        """
+        waves = self._incidence(self._stack, from_left, width=1.0)
+        contact = self._contacts[0 if from_left else 1]
+        mesh = waves.mesh(waves.entry, waves.entry + contact.energy_reach(15), 0.01)
+        energies, gaps = (mesh[1:] + mesh[:-1]) / 2, np.diff(mesh)
+        log_t, _, _, wave = waves.solve(energies, profile=True)
+        flux = gaps * np.exp(log_t) @ contact.supply(energies - waves.entry) / (2 * np.pi * HBAR)
+        return gaps * waves.electrons(contact, energies), wave[:, :: 1 if from_left else -1], float(flux)

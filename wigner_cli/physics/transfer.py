@@ -59,19 +59,19 @@ def trace_back(
     waves: Complex,
     log_scale: Real,
     phase: Real,
-    log_intensity: Real,
+    log_wave: Complex,
 ) -> None:
     """Carry `waves` (energy, 2) from the right end to the left, the direction in which they grow.
 
     They come back divided by exp(`log_scale`). `phase` gets the angle by which ψ has turned, not
-    folded into 2π. If `log_intensity` (energy, edge) has rows, it gets ln|ψ|².
+    folded into 2π. If `log_wave` (energy, edge) has rows, it gets ln ψ.
     """
     for e in range(len(energies)):
         value, slope = waves[e, 0], waves[e, 1]
         scale = turned = 0.0
         for i in range(len(widths), -1, -1):
-            if log_intensity.shape[0]:
-                log_intensity[e, i] = 2 * (math.log(abs(value) + 1e-300) + scale)
+            if log_wave.shape[0]:
+                log_wave[e, i] = complex(math.log(abs(value) + 1e-300) + scale, -turned)
             if i == 0:
                 break
             a, b, d = _slice_matrix(widths[i - 1], potential[i - 1] - energies[e], stiffness[i - 1])

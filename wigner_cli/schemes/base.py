@@ -188,7 +188,7 @@ class Scheme(ABC):
     @property
     def density(self) -> Real:
         """nm⁻³."""
-        return self._densities[0] * self.cells.stretch
+        return np.asarray(self._densities[0] * self.cells.stretch)
 
     def profile(self, source: Real) -> Profile:
         """The present step. `source` is the source voltage now and one step on."""

@@ -4,7 +4,6 @@ from wigner_cli.physics.device import Device
 from wigner_cli.schemes.base import Scheme
 from wigner_cli.schemes.grid import Grid, Request
 from wigner_cli.schemes.split import layout
-from wigner_cli.schemes.split.scheme import SplitScheme
 
 
 def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
@@ -17,6 +16,8 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
 
 def build_scheme(device: Device, grid: Grid, threads: int | None) -> Scheme:
     if grid.request.scheme == "split":
+        from wigner_cli.schemes.split.scheme import SplitScheme
+
         return SplitScheme(device, grid, threads)
     from wigner_cli.schemes.chebyshev.scheme import ChebyshevScheme
 

@@ -5,6 +5,7 @@ repeatable, as well as quick to start. A cache that is missing, corrupt or read-
 """
 
 import contextlib
+import importlib
 import os
 import platform
 import sys
@@ -14,11 +15,25 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyfftw
 from numpy.typing import NDArray
 
 from wigner_cli.arrays import Real
 
+
+def _import_pyfftw() -> Any:
+    """Where Dask is installed, pyFFTW would import dask.array too, which takes most of a second."""
+    unwanted = "dask.array.fft"
+    if unwanted in sys.modules:
+        return importlib.import_module("pyfftw")
+    sys.modules[unwanted] = None  # type: ignore[assignment]
+    try:
+        return importlib.import_module("pyfftw")
+    finally:
+        del sys.modules[unwanted]
+
+
+pyfftw = _import_pyfftw()
+_PATIENT_FROM = 256  # shorter transforms gain nothing from the longer search
 _lock = threading.Lock()
 _saved: bytes | None = None
 
@@ -32,8 +47,8 @@ def cache_folder() -> Path:
     return Path(os.path.expanduser(usual)) / "wigner"
 
 
-def aligned(*shape: int) -> Real:
-    return np.asarray(pyfftw.zeros_aligned(shape, n=64))
+def aligned(*shape: int, dtype: type = float) -> Real:
+    return np.asarray(pyfftw.zeros_aligned(shape, dtype, n=64))
 
 
 def plan(
@@ -42,6 +57,7 @@ def plan(
     """An unnormalised transform. Planning wipes both arrays, and each call may wipe `source`."""
     global _saved
     path = cache_folder() / f"wisdom-{platform.machine()}-{pyfftw.__version__}"
+    effort = "PATIENT" if source.shape[axis] >= _PATIENT_FROM else "MEASURE"
     with _lock:
         if _saved is None:
             with contextlib.suppress(OSError, ValueError):
@@ -52,8 +68,8 @@ def plan(
             target,
             axes=(axis,),
             direction="FFTW_FORWARD" if forward else "FFTW_BACKWARD",
-            flags=("FFTW_MEASURE", "FFTW_DESTROY_INPUT"),
-            planning_timelimit=5.0,
+            flags=(f"FFTW_{effort}", "FFTW_DESTROY_INPUT"),
+            planning_timelimit=2.0,
         )
         wisdom = pyfftw.export_wisdom()[0]
         if wisdom != _saved:

@@ -11,6 +11,7 @@ from wigner_cli.schemes.grid import Accuracy, Request
 _LENGTH_FACTOR: dict[Accuracy, float] = {"draft": 0.75, "standard": 1.0, "fine": 1.35}
 _STEP_FRACTION: dict[Accuracy, float] = {"draft": 0.2, "standard": 0.1, "fine": 0.05}
 _RESONANCE_SPAN_NM = 12.0
+_BENT_NM = 40.0
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,12 @@ def scales(device: Device, largest_bias: float, accuracy: Accuracy) -> Scales:
         # In a long structure a resonance can sit at either end.
         clearance = 2 * min(first, length - last) + min(span, _RESONANCE_SPAN_NM)
 
+    # Space charge bends the band, and so makes states, across the undoped part as well.
+    undoped = np.flatnonzero(stack.doping < 0.2 * min(stack.doping[0], stack.doping[-1]))
+    if device.drop is None and stack.structure is not None and len(undoped):
+        bent = stack.xi_edges[undoped[-1] + 1] - stack.xi_edges[undoped[0]]
+        span = max(span, min(bent, span + _BENT_NM))
+
     energy, k, coherence, wavelength = stack.lowest, 0.0, 0.0, 0.0
     drop = largest_bias + abs(device.built_in)
     if device.injects or not isinstance(device.initial, Packet):
@@ -64,7 +71,7 @@ def scales(device: Device, largest_bias: float, accuracy: Accuracy) -> Scales:
         coherence = max(coherence, length)  # parts of a packet can meet again from anywhere
 
     factor = _LENGTH_FACTOR[accuracy]
-    start = max(factor * max(22.0, coherence), span + 4)
+    start = factor * max(22.0, coherence, span + min(8 + 0.4 * span, 16.0))
     width = factor * max(72.0, min(18 * wavelength, 200.0), min(1.5 * coherence, 100.0))
     return Scales(energy, k, start, start + width, clearance, _longest_step(device, accuracy))
 

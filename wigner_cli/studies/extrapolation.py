@@ -17,7 +17,7 @@ def limit_weights(states: Real, *, cautious: bool) -> Real | None:
     If `cautious`, None unless a few clearly decaying modes explain the changes. That keeps a jump
     away from an unstable state, and off a plateau that leads elsewhere.
     """
-    changes = np.linalg.qr(np.diff(states, axis=0).T, mode="r")
+    changes = np.asarray(np.linalg.qr(np.diff(states, axis=0).T, mode="r"))
     size = np.linalg.norm(changes[:, -1])
     if not size > 0:
         return None

@@ -101,7 +101,7 @@ class Settling(Observer):
             if abs(left_over) > self._tolerance * max(abs(source), device.left.thermal_energy):
                 return False
         # Only the split scheme conserves charge exactly, and so has a uniform steady current.
-        return self._plan.grid.request.scheme != "split" or np.ptp(profile.current) <= band
+        return self._plan.grid.request.scheme != "split" or float(np.ptp(profile.current)) <= band
 
     def oscillation(self) -> dict[str, Any] | None:
         if self._plan.is_linear or len(self._history) < 4 * self._window:

@@ -68,8 +68,9 @@ def begin_record(writer: Writer, plan: Plan) -> None:
             f"{writer.path.name}: was made with {key} = {value:g}, and this version chooses"
             f" {grid[key]:g}. Resume with the version that made it, or start afresh with --force."
         )
-    blank = {"time_fs": 0.0, "steps": 0, "current_A_cm2": None, "bias_V": None, "warnings": {}}
-    record.update(blank | {"wall_time_s": 0.0} | record | {"grid": grid})
+    if "grid" not in record:
+        record.update(time_fs=0.0, steps=0, current_A_cm2=None, bias_V=None)
+        record.update(grid=grid, wall_time_s=0.0, warnings={})
 
 
 class _Streamer(Observer):

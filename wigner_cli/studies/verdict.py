@@ -21,7 +21,7 @@ def is_steady(window: Real, band: float) -> bool:
         ratio = later / earlier
         if ratio >= 1 or abs(later) * ratio / (1 - ratio) > band / 2:
             return False
-    return bool(np.ptp(thirds[2]) <= max(np.ptp(thirds[0]), band / 30))
+    return float(np.ptp(thirds[2])) <= max(float(np.ptp(thirds[0])), band / 30)
 
 
 @dataclass(frozen=True)

@@ -141,8 +141,8 @@ def draw_structure(path: Path, stack: Stack, fermi: float, states: ScatteringSta
         level = stack.start[0] + fermi
         diagram.axhline(level, color=colour(0), ls="--", lw=0.8, label="μ")
         if energies := [resonance.energy for resonance in states.resonances()]:
-            span = stack.barriers or (0, stack.length)
-            diagram.hlines(energies, *span, colour(1), lw=1, label="resonances")
+            first, last = stack.barriers or (0, stack.length)
+            diagram.hlines(energies, first, last, colour(1), lw=1, label="resonances")
         diagram.legend()
         top = max(stack.highest, level) + 0.1
         others[0].semilogx(*states.spectrum(top)[::-1])

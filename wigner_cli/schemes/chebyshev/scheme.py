@@ -1,7 +1,6 @@
 """The time loop of the Chebyshev scheme: RK4 for advection and for acceleration in turn."""
 
 import numpy as np
-import pyfftw
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, VELOCITY
@@ -40,7 +39,7 @@ class ChebyshevScheme(Scheme):
         self._elastance_share /= self._elastance_share.sum()
 
         self.f, self._shifted = fftw.aligned(nk, nx), fftw.aligned(nk, nx)
-        self._spectrum = pyfftw.zeros_aligned((len(grid.y), nx), complex)
+        self._spectrum = fftw.aligned(len(grid.y), nx, dtype=complex)
         self._forward = fftw.plan(self._shifted, self._spectrum, 0, forward=True)
         self._backward = fftw.plan(self._spectrum, self.f, 0, forward=False)
         self._gained = np.empty(nx)
@@ -75,7 +74,7 @@ class ChebyshevScheme(Scheme):
         current = (self._current(self.f) + self._current(shifted)) / 2
         if self._targets.size:
             relax(shifted, 0, self._targets[0], self._kept, self._gained)
-        fluxes = (current[0], current[-1], current @ self._elastance_share)
+        fluxes = (current[0], current[-1], float(current @ self._elastance_share))
         record(self._memory, self._propagator, self._displacement, source, fluxes, trace, row)
         self._densities[1] = self._densities[0]
         self._densities[0] = shifted[:, self.grid.inside].sum(axis=0) * self._weight

@@ -13,6 +13,7 @@ import math
 from wigner_cli.arrays import Real, kernel
 from wigner_cli.physics.constants import HBAR, VELOCITY
 from wigner_cli.physics.force import SmoothPotential
+from wigner_cli.schemes.split.lanes import WIDTH, load, over_i, spread, store
 
 
 def stepped_band_edge(potential: SmoothPotential, xi: Real, mass: float, dt: float) -> Real:
@@ -29,8 +30,7 @@ def fill_phases(
 ) -> None:
     """E = `fixed` · exp(i U `rate`), with U = `potential` from the node `first` on, then `beyond`.
 
-    `fixed` is (real or imaginary, node). `phases` is (real or imaginary, parity, node // 2), so
-    that the even and the odd columns each read consecutive values.
+    `fixed` and `phases` are (real or imaginary, node).
     """
     cos, sin = 1.0, 0.0
     for node in range(fixed.shape[1]):
@@ -38,8 +38,8 @@ def fill_phases(
         if 0 <= i <= len(potential):
             angle = rate * (potential[i] if i < len(potential) else beyond)
             cos, sin = math.cos(angle), math.sin(angle)
-        phases[0, node & 1, node >> 1] = fixed[0, node] * cos - fixed[1, node] * sin
-        phases[1, node & 1, node >> 1] = fixed[0, node] * sin + fixed[1, node] * cos
+        phases[0, node] = fixed[0, node] * cos - fixed[1, node] * sin
+        phases[1, node] = fixed[0, node] * sin + fixed[1, node] * cos
 
 
 @kernel
@@ -48,27 +48,24 @@ def accelerate(
 ) -> None:
     """Multiply `count` packed columns of `spectrum` (y, ξ), the first of which is E's `node`.
 
-    `gain` is the absorber over nk, since the FFTs do not normalise.
+    `gain` is the absorber over nk, since the FFTs do not normalise. `spectrum` and `phases` need
+    room up to the next multiple of WIDTH.
     """
-    size = spectrum.shape[0]
+    size, pitch = spectrum.shape
+    imaginary = phases.shape[1]
     for i in range(count):
         spectrum[0, i] *= gain[0]
         spectrum[size // 2, i] = 0.0
     for m in range(1, size // 2):
-        plus, minus, half = spectrum[m], spectrum[size - m], gain[m] / 2
-        ahead, behind = node + stride * m, node - stride * m
-        same, other = ahead & 1, 1 - (ahead & 1)
-        ar, ai = phases[0, same, ahead >> 1 :], phases[1, same, ahead >> 1 :]
-        br, bi = phases[0, same, behind >> 1 :], phases[1, same, behind >> 1 :]
-        cr, ci = phases[0, other, ahead + 1 >> 1 :], phases[1, other, ahead + 1 >> 1 :]
-        dr, di = phases[0, other, behind + 1 >> 1 :], phases[1, other, behind + 1 >> 1 :]
-        for j in range(count // 2):
-            pr, pi, qr, qi = plus[2 * j], plus[2 * j + 1], minus[2 * j], minus[2 * j + 1]
-            real, imag = ar[j] * br[j] + ai[j] * bi[j], ai[j] * br[j] - ar[j] * bi[j]
-            even_r = half * ((pr + qr) * real - (pi - qi) * imag)
-            even_i = half * ((pr + qr) * imag + (pi - qi) * real)
-            real, imag = cr[j] * dr[j] + ci[j] * di[j], ci[j] * dr[j] - cr[j] * di[j]
-            odd_r = half * ((pi + qi) * real - (qr - pr) * imag)
-            odd_i = half * ((pi + qi) * imag + (qr - pr) * real)
-            plus[2 * j], plus[2 * j + 1] = even_r - odd_i, even_i + odd_r
-            minus[2 * j], minus[2 * j + 1] = even_r + odd_i, odd_r - even_i
+        half = spread(gain[m] / 2)
+        for i in range(0, count, WIDTH):
+            ahead, behind = node + i + stride * m, node + i - stride * m
+            ar, ai = load(phases, ahead), load(phases, imaginary + ahead)
+            br, bi = load(phases, behind), load(phases, imaginary + behind)
+            cos, sin = half * (ar * br + ai * bi), half * (ai * br - ar * bi)
+            # Rows y and −y together hold the real and the imaginary part of each column's f̂.
+            plus, minus = load(spectrum, m * pitch + i), load(spectrum, (size - m) * pitch + i)
+            real, imag = plus + minus, over_i(plus - minus)
+            real, imag = real * cos - imag * sin, over_i(real * sin + imag * cos)
+            store(spectrum, m * pitch + i, real - imag)
+            store(spectrum, (size - m) * pitch + i, real + imag)

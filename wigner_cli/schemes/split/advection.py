@@ -7,8 +7,10 @@ difference of fluxes through the cell faces, the same sum conserves charge to ro
 import numpy as np
 
 from wigner_cli.arrays import Index, Real, kernel
+from wigner_cli.schemes.split.lanes import load, spread, store, total
 
 POINTS = 16
+BLOCK = 16
 
 
 def stencils(cells_per_step: Real) -> tuple[Index, Real]:
@@ -23,7 +25,7 @@ def stencils(cells_per_step: Real) -> tuple[Index, Real]:
 
 
 def flux_weights(first: Index, weights: Real, reach: int) -> Real:
-    """(k, 2 reach): the part of each cell around a face that crosses it to the right."""
+    """(k, 2 reach): the part of each cell around a face that crosses it. 4 divides `reach`."""
     offsets = (first[:, None] + np.arange(POINTS))[:, :, None]
     cell = np.arange(-reach, reach)
     crosses = np.where(cell < 0, offsets <= cell, -1.0 * (offsets > cell))
@@ -42,28 +44,39 @@ def extend_outflow(f: Real, first: int, last: int) -> None:
 
 @kernel
 def advect(f: Real, column: int, count: int, first: Index, weights: Real, out: Real) -> None:
-    """Shift `count` columns of `f` (k, ξ), from `column` on, into `out`."""
+    """Shift `count` columns of `f` (k, ξ), from `column` on, into `out`.
+
+    It works in whole blocks, so both arrays need room up to the next multiple of BLOCK.
+    """
     for j in range(f.shape[0]):
-        row, result, w = f[j, column + first[j] :], out[j], weights[j]
-        # Eight weights at a time stay in registers.
-        a, b, c, d, e, g, h, m = w[0], w[1], w[2], w[3], w[4], w[5], w[6], w[7]
-        for i in range(count):
-            result[i] = (a * row[i] + b * row[i + 1] + c * row[i + 2] + d * row[i + 3]) + (
-                e * row[i + 4] + g * row[i + 5] + h * row[i + 6] + m * row[i + 7]
-            )
-        a, b, c, d, e, g, h, m = w[8], w[9], w[10], w[11], w[12], w[13], w[14], w[15]
-        for i in range(count):
-            result[i] += (a * row[i + 8] + b * row[i + 9] + c * row[i + 10] + d * row[i + 11]) + (
-                e * row[i + 12] + g * row[i + 13] + h * row[i + 14] + m * row[i + 15]
-            )
+        source, target = j * f.shape[1] + column + first[j], j * out.shape[1]
+        for i in range(0, count, BLOCK):
+            s0 = s1 = s2 = s3 = spread(0.0)
+            for p in range(4):  # points four apart read the same values, one sum further on
+                a, b = spread(weights[j, p]), spread(weights[j, p + 4])
+                c, d = spread(weights[j, p + 8]), spread(weights[j, p + 12])
+                at = source + i + p
+                v0, v1, v2 = load(f, at), load(f, at + 4), load(f, at + 8)
+                v3, v4 = load(f, at + 12), load(f, at + 16)
+                v5, v6 = load(f, at + 20), load(f, at + 24)
+                s0 = s0 + (a * v0 + b * v1 + c * v2 + d * v3)
+                s1 = s1 + (a * v1 + b * v2 + c * v3 + d * v4)
+                s2 = s2 + (a * v2 + b * v3 + c * v4 + d * v5)
+                s3 = s3 + (a * v3 + b * v4 + c * v5 + d * v6)
+            store(out, target + i, s0)
+            store(out, target + i + 4, s1)
+            store(out, target + i + 8, s2)
+            store(out, target + i + 12, s3)
 
 
 @kernel
 def face_flux(f: Real, column: int, crossing: Real) -> float:
     """What the next advection carries through the left face of `column`."""
-    total = 0.0
+    width = crossing.shape[1]
+    even = odd = spread(0.0)
     for j in range(f.shape[0]):
-        row, part = f[j, column - crossing.shape[1] // 2 :], crossing[j]
-        for i in range(len(part)):
-            total += part[i] * row[i]
-    return total
+        cell, part = j * f.shape[1] + column - width // 2, j * width
+        for i in range(0, width, 8):
+            even = even + load(f, cell + i) * load(crossing, part + i)
+            odd = odd + load(f, cell + i + 4) * load(crossing, part + i + 4)
+    return float(total(even + odd))

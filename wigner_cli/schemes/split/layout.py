@@ -14,6 +14,7 @@ from wigner_cli.physics.device import Device
 from wigner_cli.physics.interfaces import FittedPotential, fit_interfaces
 from wigner_cli.schemes.grid import TOLERANCE, Accuracy, Grid, Request, refuse_if_huge, round_step
 from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
+from wigner_cli.schemes.split.aliasing import spurious_share
 
 
 @dataclass(frozen=True)
@@ -22,16 +23,16 @@ class _Rules:
     """Of the interfaces' transfer matrices. It sets the cut-off K."""
     cutoff_ratio: float
     """The largest K/k_max."""
-    tail: float
-    """k_max over the decay constant √(2mV)/ħ of the fitted barriers."""
+    spurious: float
+    """The bound on aliased flux. Measured errors in the current are about a thirtieth of it."""
     phase: float
     """The largest ħK²Δt/2m. At 2π the step resonates with the force."""
 
 
 _RULES: dict[Accuracy, _Rules] = {
-    "draft": _Rules(misfit=8e-3, cutoff_ratio=1.9, tail=2.0, phase=5.0),
-    "standard": _Rules(misfit=1e-3, cutoff_ratio=1.7, tail=2.5, phase=4.5),
-    "fine": _Rules(misfit=3e-4, cutoff_ratio=1.5, tail=3.0, phase=3.5),
+    "draft": _Rules(misfit=8e-3, cutoff_ratio=2.1, spurious=0.5, phase=5.0),
+    "standard": _Rules(misfit=1e-3, cutoff_ratio=2.0, spurious=0.02, phase=4.5),
+    "fine": _Rules(misfit=3e-4, cutoff_ratio=1.7, spurious=0.005, phase=3.5),
 }
 _QUICK_SIZES = sorted(base << shift for base in (16, 20, 24) for shift in range(1, 16))
 _LARGEST_CELL_NM = 1.0
@@ -45,8 +46,12 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     _lay_out(request, wanted, length, least_k)  # refuses a huge grid before any fit is paid for
 
     cutoff, fitted = _lowest_cutoff(device, wanted, rules)
-    decay = device.left.wavenumber(fitted.height)
-    needed_k = max(least_k, cutoff / rules.cutoff_ratio, rules.tail * decay)
+    needed_k = max(least_k, cutoff / rules.cutoff_ratio)
+    if device.injects:
+        k, spurious = spurious_share(device, fitted.potential, cutoff, largest_bias)
+        needed_k = max(needed_k, float(k[spurious > rules.spurious].max(initial=0.0)))
+    else:
+        needed_k = max(needed_k, 2.5 * device.left.wavenumber(fitted.height))
     nx, nk, dx, stride = _lay_out(request, wanted, length, needed_k)
     k_max = np.pi / (2 * stride * dx)
     needed_cutoff = cutoff
@@ -60,7 +65,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     faces = length / 2 + (np.arange(nx + 1) - nx / 2) * dx
     outside = nx // 2 - min(max(round(length / dx / 2), 1), nx // 2)
     dispersion = KINETIC / device.left.mass / HBAR
-    longest = min(rules.phase / (dispersion * max(cutoff, 1.2 * k_max) ** 2), wanted.longest_step)
+    longest = min(rules.phase / (dispersion * max(cutoff, k_max) ** 2), wanted.longest_step)
     grid = Grid(
         request,
         nodes=(faces[1:] + faces[:-1]) / 2,
@@ -123,8 +128,9 @@ def _lay_out(
         dx = np.pi / (2 * needed_k)
         if not nk:
             nk = next((size for size in _QUICK_SIZES if size * dx >= 0.96 * reach), 1 << 30)
-        if not request.nk or request.coherence_length:
-            dx = min(dx, reach / nk) if not request.nk else reach / nk
+            dx = min(dx, np.sqrt(dx * reach / nk))  # points to spare go to both k_max and Y
+        if request.coherence_length:
+            dx = reach / nk if request.nk else min(dx, reach / nk)
     if not request.k_max:  # put the device's ends on cell faces
         dx = length / (2 * max(1, np.floor(length / dx / 2 + (0.0 if nx else 0.5))))
     nk = nk or max(16, 8 * round(reach / (stride * dx) / 8))
@@ -152,7 +158,7 @@ def _traps(grid: Grid, needed_k: float, longest: float, misfit: float) -> list[s
             " interfaces do not scatter as they should, so the current is unreliable. Raise"
             " grid.force_modes or grid.k_max, and run `wigner verify`."
         )
-    if grid.cutoff > 2.05 * grid.k_max:
+    if grid.cutoff > 2.2 * grid.k_max:
         traps.append(
             f"Aliasing in k: the force reaches {grid.cutoff:.2f} /nm, beyond 2 k_max. Lower"
             f" grid.force_modes to {len(grid.k)}, or raise grid.k_max."

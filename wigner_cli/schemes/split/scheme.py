@@ -6,10 +6,11 @@ taken in slabs that fit the cache; threads share the slabs out, which leaves the
 
 import os
 import time
+from typing import Any
 
 import numpy as np
 
-from wigner_cli.arrays import Real, kernel
+from wigner_cli.arrays import Index, Real, kernel
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import solve_poisson
@@ -23,7 +24,7 @@ from wigner_cli.schemes.split.acceleration import accelerate, fill_phases, stepp
 from wigner_cli.schemes.split.team import Call, perform, team
 from wigner_cli.schemes.terminals import COLUMNS, DIODE_VOLTAGE, LEFT, record
 
-SLAB_POINTS = 24_000
+SLAB_POINTS = 32_768
 NARROWEST_SLAB = 64
 _THREADED_FROM_POINTS = 60_000
 
@@ -46,9 +47,9 @@ class SplitScheme(Scheme):
         self._first, self._weights = advection.stencils(self._velocity * grid.dt / dx)
         reach = int(-self._first.min()) + 1
         self._ghosts = ghosts = -(-reach // 8) * 8
-        crossing = advection.flux_weights(self._first, self._weights, ghosts)
-        self._crossing = crossing * self._weight * dx / grid.dt
-        self._field = fftw.aligned(nk, _pitch(nx + 2 * ghosts))
+        crossing = advection.flux_weights(self._first, self._weights, -(-reach // 4) * 4)
+        self._crossing = np.ascontiguousarray(crossing * self._weight * dx / grid.dt)
+        self._field = fftw.aligned(nk, _pitch(nx + 2 * ghosts + advection.BLOCK))
         self.f = self._field[:, ghosts : ghosts + nx]
 
         self._margin = self._stride * nk // 2
@@ -56,12 +57,12 @@ class SplitScheme(Scheme):
         self._band_edge = stepped_band_edge(grid.potential, xi, mass, grid.dt)
         angle = self._band_edge * grid.dt / HBAR
         self._fixed = np.array([np.cos(angle), np.sin(angle)])
-        self._phases = np.zeros((2, 2, len(xi) // 2))
+        self._phases = np.zeros((2, len(xi) + advection.BLOCK))
         self._gain = survival(grid, mass) / nk
 
         count = max(1, min(round(nx * nk / SLAB_POINTS), nx // NARROWEST_SLAB))
         count += count % 2 if count > 1 else 0
-        width = -(-nx // (8 * count)) * 8
+        width = -(-nx // (advection.BLOCK * count)) * advection.BLOCK
         self._slabs = [(start, min(width, nx - start)) for start in range(0, nx, width)]
         self._spectra = fftw.aligned(len(self._slabs), nk, _pitch(width))
         self._indices = np.array([ghosts, grid.inside.start, width, self._margin])
@@ -129,7 +130,7 @@ class SplitScheme(Scheme):
             super()._aim_at(targets)
             self._share_out()
 
-    def _between_arguments(self, source: Real, trace: Real) -> tuple[Real, ...]:
+    def _between_arguments(self, source: Real, trace: Real) -> tuple[Any, ...]:
         return (
             *(self._field, self._spectra, self._crossing, self._indices, self._numbers),
             *(self._mesh, self._densities, self.potential, self._fixed, self._phases),
@@ -147,7 +148,7 @@ class SplitScheme(Scheme):
             for row in range(len(trace)):
                 advection.extend_outflow(*ends)
                 together(before)
-                _between(*arguments, row)
+                _between(row, *arguments)
                 together(after)
         return trace
 
@@ -157,16 +158,17 @@ class SplitScheme(Scheme):
         advection.extend_outflow(*self._extend())
         for calls in self._before:
             perform(calls)
-        _between(*self._between_arguments(source, trace), 0)
+        _between(0, *self._between_arguments(source, trace))
         stored = (self._densities[0] - earlier) * self._numbers[1] / 2
         left = (left_before + self._memory[LEFT]) / 2
         return trace[0], left - np.cumsum(stored) + stored / 2
 
     def _advected(self) -> Real:
-        out = np.empty(self.f.shape)
+        count = len(self.grid.nodes)
+        out = np.empty((len(self.grid.k), count + advection.BLOCK))
         advection.extend_outflow(*self._extend())
-        advection.advect(self._field, self._ghosts, out.shape[1], self._first, self._weights, out)
-        return out
+        advection.advect(self._field, self._ghosts, count, self._first, self._weights, out)
+        return out[:, :count]
 
     def _potential_difference(self) -> Real:
         total = self._band_edge.copy()
@@ -181,10 +183,11 @@ class SplitScheme(Scheme):
 
 @kernel
 def _between(
+    row: int,
     field: Real,
     spectra: Real,
     crossing: Real,
-    indices: Real,
+    indices: Index,
     numbers: Real,
     mesh: Real,
     densities: Real,
@@ -195,7 +198,6 @@ def _between(
     propagator: Real,
     source: Real,
     trace: Real,
-    row: int,
 ) -> None:
     """All that happens along ξ alone between the two FFTs: currents, circuit, Poisson and E."""
     ghosts, first, width, margin = indices

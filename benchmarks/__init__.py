@@ -1,0 +1,1 @@
+"""Long checks of accuracy and speed. Run `python -m benchmarks --help` from the top level."""

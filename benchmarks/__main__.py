@@ -1,0 +1,37 @@
+import importlib
+import os
+import sys
+
+import click
+
+SUITES = {
+    "reference": "every reference current, at each accuracy",
+    "random_devices": "30 seeded devices against exact currents and `verify`",
+    "diodes": "ramps, hysteresis, admittance and the oscillator",
+    "paper": "the paper's figures and claims",
+    "speed": "the cost of a step, of a start and of a sweep",
+    "precision": "error against wall time, with an upwind baseline",
+    "kills": "resuming after SIGKILL at 20 moments",
+}
+
+
+@click.command(epilog="\b\n" + "\n".join(f"{name:<16}{text}" for name, text in SUITES.items()))
+@click.argument("suite", type=click.Choice([*SUITES, "all"]))
+@click.argument("parts", nargs=-1)
+def main(suite: str, parts: tuple[str, ...]) -> None:
+    """Run a suite, or some PARTS of it, and print its tables. Files go to benchmarks/out."""
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    from benchmarks import common
+
+    for name in SUITES if suite == "all" else [suite]:
+        available = importlib.import_module(f"benchmarks.{name}").PARTS
+        if unknown := set(parts) - set(available):
+            raise click.UsageError(f"{name} has {', '.join(available)}, and no {unknown.pop()}.")
+        for part in parts or available:
+            print(f"\n## {name}: {part}\n", flush=True)
+            available[part]()
+    sys.exit(1 if common.MISSED else 0)
+
+
+if __name__ == "__main__":
+    main()

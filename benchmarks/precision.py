@@ -1,0 +1,53 @@
+"""Error against wall time on `gaas_double`, for both schemes and the upwind baseline."""
+
+import time
+from typing import Any
+
+from benchmarks.common import OUT, REFERENCE, side_by_side, simulate, table
+from benchmarks.upwind import steady_current
+from wigner_cli import load_config, scattering_states
+from wigner_cli.config.build import build_device
+from wigner_cli.results.figures.drawing import panels
+
+CONFIG = REFERENCE / "gaas_double.toml"
+BIAS = 0.13
+_CHEBYSHEV = {"solver.scheme": "chebyshev"}
+_RUNS: list[tuple[str, dict[str, Any]]] = [
+    *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.2, 1.6)),
+    *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (2.2, 3.0)),
+    *(("split", {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.1, 1.4)),
+    *(("split", {"grid.accuracy": accuracy}) for accuracy in ("draft", "standard", "fine")),
+]
+
+
+def _march(index: int) -> tuple[str, str, float, float]:
+    method, settings = _RUNS[index]
+    settings = settings | {"bias.voltage": BIAS, "time.duration": 3000}
+    with simulate(f"precision_{index}", "run", CONFIG, settings=settings) as result:
+        summary = result.summary
+    size = f"{summary['grid']['nx']} × {summary['grid']['nk']}"
+    return method, size, summary["wall_time_s"], summary["current_A_cm2"]
+
+
+def diagram() -> None:
+    config = load_config(CONFIG, {"bias.voltage": BIAS})
+    exact, device = scattering_states(config).current(), build_device(config)
+    rows = side_by_side(_march, range(len(_RUNS)))
+    for nx, nk in ((60, 48), (120, 96), (180, 144), (240, 192), (360, 288)):
+        began = time.perf_counter()
+        current = steady_current(device, BIAS, nx, nk)
+        rows.append(("upwind", f"{nx} × {nk}", time.perf_counter() - began, current))
+    table(
+        ["Method", "Grid", "s", "Error"],
+        ([method, size, f"{seconds:.2g}", f"{j / exact - 1:+.2%}"] for method, size, seconds, j in rows),
+    )
+    with panels(OUT / "work_precision.png", 1) as (axes,):
+        for name, marker in (("split", "o"), ("chebyshev", "s"), ("upwind", "^")):
+            points = [(s, 100 * abs(j / exact - 1)) for method, _, s, j in rows if method == name]
+            axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
+        axes.axhline(1, color="0.6", lw=0.6)
+        axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)")
+        axes.legend()
+
+
+PARTS = {"diagram": diagram}

@@ -1,0 +1,52 @@
+"""How far the momentum grid must reach for a given error in the current.
+
+Where the force F is steep, a wave function has a tail at large wavenumbers q, ψ̃ ≈ (Fψ)~/(c q³) with
+c = ħ²/2m. The part beyond k_max aliases, which moves electrons at about the rate c q²/ħ:
+
+    spurious flux ≈ Σ_states f ∫_{|q| > k_max} |(Fψ)~|² dq/(2π ħ c q⁴)
+
+That must be small beside the flux that really crosses. So an opaque device, or one that stores
+many electrons in a well, needs a wider grid than a transparent one with the same interfaces.
+"""
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import HBAR, KINETIC
+from wigner_cli.physics.device import Device, default_drop
+from wigner_cli.physics.force import SmoothPotential, ringing_length
+from wigner_cli.physics.scattering_states import ScatteringStates
+from wigner_cli.physics.stack import Stack
+
+_LONGEST_NM = 100
+_LEAST_TRANSMITTED = 1e-5
+
+
+def spurious_share(
+    device: Device, potential: SmoothPotential, cutoff: float, largest_bias: float
+) -> tuple[Real, Real]:
+    """Values of k_max, and the spurious flux over the true one for each, at the worst bias.
+
+    A long structure is judged by its beginning.
+    """
+    stack, mass = device.stack, device.left.mass
+    first, last = stack.integral(stack.stretch, np.array(stack.structure or (0.0, 0.0)))
+    margin, spacing = ringing_length(cutoff), 0.5 / cutoff
+    edges = np.arange(first - margin, min(last, first + _LONGEST_NM) + margin, spacing)
+    centres = edges[:-1] + spacing / 2
+    band_edge, force = potential(centres), potential.slope(edges)
+    share = np.interp(stack.to_x(centres), device.drop or default_drop(stack), [0.0, 1.0])
+    q = 2 * np.pi * np.fft.fftfreq(len(edges), spacing)
+    k_max = np.linspace(0.3, 1.2, 46) * cutoff
+    rates = (np.abs(q) > k_max[:, None]) / (HBAR * KINETIC / mass * np.maximum(q**4, 1e-9))
+    rates *= spacing / len(edges)
+    ones, worst = np.ones(len(centres)), np.zeros(len(k_max))
+    for bias in {largest_bias * part for part in (1, 0.5, -0.5, -1)}:
+        total = band_edge + (device.built_in - bias) * share
+        diagram = Stack(edges - edges[0], total, total, mass * ones, 0 * ones, ones)
+        states = ScatteringStates(diagram, device.left, device.right)
+        weights, waves, flux = states.survey(from_left=bias >= 0)
+        spectrum = weights @ np.abs(np.fft.fft(waves * force)) ** 2
+        flux = max(flux, _LEAST_TRANSMITTED * device.left.flux)
+        worst = np.maximum(worst, rates @ spectrum / flux)
+    return k_max, worst
