@@ -20,8 +20,14 @@ MISSED: list[str] = []
 OUT.mkdir(exist_ok=True)
 
 
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return json.dumps(value)
+
+
 def command(*arguments: object, settings: dict[str, Any] | None = None) -> list[str]:
-    overrides = [f"--set={key}={json.dumps(value)}" for key, value in (settings or {}).items()]
+    overrides = [f"--set={key}={_toml(value)}" for key, value in (settings or {}).items()]
     return [sys.executable, "-m", "wigner_cli", *map(str, arguments), *overrides]
 
 
@@ -37,7 +43,15 @@ def simulate(
     name: str, verb: str, config: Path, *flags: object, settings: dict[str, Any] | None = None
 ) -> Result:
     path = OUT / f"{name}.h5"
-    wigner(verb, config, *flags, "-o", path, "--force", settings={"solver.threads": 1} | (settings or {}))
+    wigner(
+        verb,
+        config,
+        *flags,
+        "-o",
+        path,
+        "--force",
+        settings={"solver.threads": 1} | (settings or {}),
+    )
     return open_result(path)
 
 

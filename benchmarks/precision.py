@@ -39,7 +39,10 @@ def diagram() -> None:
         rows.append(("upwind", f"{nx} × {nk}", time.perf_counter() - began, current))
     table(
         ["Method", "Grid", "s", "Error"],
-        ([method, size, f"{seconds:.2g}", f"{j / exact - 1:+.2%}"] for method, size, seconds, j in rows),
+        (
+            [method, size, f"{seconds:.2g}", f"{j / exact - 1:+.2%}"]
+            for method, size, seconds, j in rows
+        ),
     )
     with panels(OUT / "work_precision.png", 1) as (axes,):
         for name, marker in (("split", "o"), ("chebyshev", "s"), ("upwind", "^")):

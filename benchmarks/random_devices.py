@@ -22,11 +22,16 @@ def device(seed: int) -> tuple[str, list[object]]:
     own_mass, temperature = seed % 2, round(random.uniform(77, 300))
     bias = round(random.choice([-1, 1]) * random.uniform(0.03, 0.35), 3)
     contact = f"{{ thickness = 20, doping = {10 ** random.uniform(17.7, 18.4):.2e} }}"
-    heights, widths = random.uniform(0.1, 0.6, count).round(2), random.uniform(1.5, 4, count).round(1)
+    heights, widths = (
+        random.uniform(0.1, 0.6, count).round(2),
+        random.uniform(1.5, 4, count).round(1),
+    )
     layers = [contact, "{ thickness = 3 }"]
     for height, width in zip(heights, widths, strict=True):
         heavier = mass + own_mass * 0.096 * height  # as AlGaAs grows heavier with its offset
-        layers.append(f"{{ thickness = {width}, band_offset = {height}, effective_mass = {heavier:.4f} }}")
+        layers.append(
+            f"{{ thickness = {width}, band_offset = {height}, effective_mass = {heavier:.4f} }}"
+        )
         layers.append(f"{{ thickness = {random.uniform(3, 6):.1f} }}")
     layers[-1:] = ["{ thickness = 3 }", contact]
     text = (
@@ -59,7 +64,13 @@ def check() -> None:
     table(
         ["Seed", "Barriers, eV × nm", "Mass", "K", "V", "Error", "`verify`", "Warned", "s"],
         (
-            [*d["description"], f"{d['error']:+.2%}", f"{d['estimate']:.2%}", "yes" * d["warned"], f"{d['seconds']:.0f}"]
+            [
+                *d["description"],
+                f"{d['error']:+.2%}",
+                f"{d['estimate']:.2%}",
+                "yes" * d["warned"],
+                f"{d['seconds']:.0f}",
+            ]
             for d in found
         ),
     )

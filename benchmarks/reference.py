@@ -26,12 +26,22 @@ def check(accuracy: Accuracy) -> None:
     def one(point: tuple[str, float]) -> tuple[object, ...]:
         case, bias = point
         settings = {"bias.voltage": bias, "grid.accuracy": accuracy}
-        with simulate(f"{case}_{bias}", "run", REFERENCE / f"{case}.toml", settings=settings) as run:
+        with simulate(
+            f"{case}_{bias}", "run", REFERENCE / f"{case}.toml", settings=settings
+        ) as run:
             summary = run.summary
         grid, off = summary["grid"], error(case, bias, summary["current_A_cm2"])
         errors.append(abs(off) if summary["status"] == "steady" else 1.0)
         seconds, warnings = f"{summary['wall_time_s']:.1f}", len(summary["warnings"])
-        return case, bias, f"{off:+.2%}", f"{grid['nx']} × {grid['nk']}", seconds, summary["status"], warnings
+        return (
+            case,
+            bias,
+            f"{off:+.2%}",
+            f"{grid['nx']} × {grid['nk']}",
+            seconds,
+            summary["status"],
+            warnings,
+        )
 
     errors: list[float] = []
     rows = side_by_side(one, [(case, bias) for case, known in currents().items() for bias in known])

@@ -43,7 +43,9 @@ def fft_pair(nx: int, nk: int) -> Timer:
     return _timer(lambda: [plan.execute() for _ in range(count) for plan in plans], count)
 
 
-def step(settings: dict[str, Any], config: Any = RTD, points: int = 20_000_000) -> tuple[Timer, Any]:
+def step(
+    settings: dict[str, Any], config: Any = RTD, points: int = 20_000_000
+) -> tuple[Timer, Any]:
     scheme = new_scheme(make_plan(load_config(config, settings)))
     scheme.start(scheme.uniform())
     source = np.zeros(points // scheme.f.size + 1)
@@ -54,11 +56,30 @@ def steps() -> None:
     rows, found = [], {}
     for nx, nk in ((176, 96), (128, 128), (256, 256), (512, 512), (1024, 1024)):
         size = {"grid.nx": nx, "grid.nk": nk}
-        made = [step(size | threads) for threads in ({"solver.threads": 1}, {"solver.threads": 2}, {})]
+        made = [
+            step(size | threads) for threads in ({"solver.threads": 1}, {"solver.threads": 2}, {})
+        ]
         pair, one, two, usual = found[nx] = _best(fft_pair(nx, nk), *(timer for timer, _ in made))
         times = f"{pair * 1e6:.0f}", f"{one * 1e6:.0f}", f"{one / pair:.2f}"
-        rows.append([f"{nx} × {nk}", *times, f"{one / two:.2f}", f"{one / usual:.2f} ({made[2][1].threads})"])
-    table(["Grid", "FFT pair, µs", "Step, µs", "Step / pair", "Gain of 2 threads", "Gain of default (threads)"], rows)
+        rows.append(
+            [
+                f"{nx} × {nk}",
+                *times,
+                f"{one / two:.2f}",
+                f"{one / usual:.2f} ({made[2][1].threads})",
+            ]
+        )
+    table(
+        [
+            "Grid",
+            "FFT pair, µs",
+            "Step, µs",
+            "Step / pair",
+            "Gain of 2 threads",
+            "Gain of default (threads)",
+        ],
+        rows,
+    )
     gain = found[512][1] / found[512][2]
     target("Two threads gain 1.5 times at 512 × 512", f"{gain:.2f}", gain >= 1.5)
     worst = min(times[1] / times[3] for times in found.values())
@@ -103,9 +124,13 @@ def ramp() -> None:
     seconds, _ = _process("sweep", RTD, "--to", 1, "--rate", 10, "-o", OUT / "speed.h5", "--force")
     (pair,) = _best(fft_pair(176, 96))
     measured = f"{seconds / pair / 1e6:.2f} million, {seconds:.0f} s at {pair * 1e6:.0f} µs a pair"
-    target("The 10 V/ns ramp costs 1.2 million pairs of 176 × 96", measured, seconds / pair <= 1.2e6)
+    target(
+        "The 10 V/ns ramp costs 1.2 million pairs of 176 × 96", measured, seconds / pair <= 1.2e6
+    )
     made = [step({}), step({}, CONFIGS / "paper_rtd.toml", points=2_000_000)]
-    fast, slow = (t / s.grid.dt for t, (_, s) in zip(_best(*(t for t, _ in made)), made, strict=True))
+    fast, slow = (
+        t / s.grid.dt for t, (_, s) in zip(_best(*(t for t, _ in made)), made, strict=True)
+    )
     measured = f"{slow / fast:.0f} times, {fast * 1e3:.2f} against {slow * 1e3:.0f} ms per fs"
     target("`split` is 300 times faster than `chebyshev`", measured, slow / fast >= 300)
 
@@ -127,7 +152,9 @@ def scaling() -> None:
     target("and 10 % more memory", f"{short[1]:.0f} to {long[1]:.0f} MB", larger <= 1.1)
     tenfold = {f"device.layers.{name}.thickness": 371 for name in ("emitter", "collector")}
     usual, longer = _best(*(step({"solver.threads": 1} | more)[0] for more in ({}, tenfold)))
-    target("Ten times the length costs 12 times a step", f"{longer / usual:.1f}", longer / usual <= 12)
+    target(
+        "Ten times the length costs 12 times a step", f"{longer / usual:.1f}", longer / usual <= 12
+    )
 
 
 def jobs() -> None:
@@ -139,7 +166,11 @@ def jobs() -> None:
             seconds.append(time.perf_counter() - began)
             currents.append(result["current"])
     gain, gap = seconds[0] / seconds[1], np.abs(currents[0] - currents[1]).max() / currents[0].max()
-    target("Two jobs gain 1.7 times", f"{gain:.2f}, {seconds[0]:.0f} to {seconds[1]:.0f} s", gain >= 1.7)
+    target(
+        "Two jobs gain 1.7 times",
+        f"{gain:.2f}, {seconds[0]:.0f} to {seconds[1]:.0f} s",
+        gain >= 1.7,
+    )
     target("and agree to rounding", f"{gap:.1e}", gap < 1e-10)
 
 

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from wigner_cli.arrays import Complex, Real
-from wigner_cli.physics.constants import HBAR, KINETIC
+from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.stack import Stack
 from wigner_cli.physics.transfer import flat_slices, trace_back
@@ -54,9 +54,7 @@ class _Incidence:
         waves = np.stack([np.ones_like(outward), 1j * outward], axis=1)
         scale, phase = np.empty(len(energies)), np.empty(len(energies))
         wave = np.empty((len(energies) * profile, len(self.widths) + 1), complex)
-        trace_back(
-            self.widths, self.potential, self.stiffness, energies, waves, scale, phase, wave
-        )
+        trace_back(self.widths, self.potential, self.stiffness, energies, waves, scale, phase, wave)
         incident = (inward * waves[:, 0] - 1j * waves[:, 1]) / 2
         reflected = inward * waves[:, 0] - incident
         log_gain = 2 * (np.log(inward) - np.log(np.abs(incident)) - scale)
@@ -72,7 +70,9 @@ class _Incidence:
     def electrons(self, contact: Contact, energies: Real) -> Real:
         """f(k) dk/2π per unit of energy, nm⁻³/eV."""
         kinetic = np.maximum(energies - self.entry, 1e-300)
-        return np.asarray(contact.supply(kinetic) / np.sqrt(self.stiffness[0] * kinetic) / (4 * np.pi))
+        return np.asarray(
+            contact.supply(kinetic) / np.sqrt(self.stiffness[0] * kinetic) / (4 * np.pi)
+        )
 
     def mesh(self, low: float, high: float, spacing: float) -> Real:
         """Energies between which the phase and ln T change little."""
@@ -204,4 +204,8 @@ class ScatteringStates:
         energies, gaps = (mesh[1:] + mesh[:-1]) / 2, np.diff(mesh)
         log_t, _, _, wave = waves.solve(energies, profile=True)
         flux = gaps * np.exp(log_t) @ contact.supply(energies - waves.entry) / (2 * np.pi * HBAR)
-        return gaps * waves.electrons(contact, energies), wave[:, :: 1 if from_left else -1], float(flux)
+        return (
+            gaps * waves.electrons(contact, energies),
+            wave[:, :: 1 if from_left else -1],
+            float(flux),
+        )

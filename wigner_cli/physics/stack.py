@@ -103,6 +103,11 @@ class Stack:
             end=cut.end + np.interp(cut.edges[1:] - nudge, x, potential),
         )
 
+    @property
+    def steps(self) -> Real:
+        """Where the band edge jumps."""
+        return np.asarray(self.edges[1:-1][np.abs(self.start[1:] - self.end[:-1]) > 1e-7])
+
     @cached_property
     def structure(self) -> tuple[float, float] | None:
         """From the first to the last place where the band edge or the mass changes."""

@@ -87,8 +87,8 @@ def _ramp_legs(stored: Stored) -> list[Leg]:
     return found
 
 
-def _sorted(leg: Leg) -> tuple[Real, Real]:
-    bias, current = leg.columns["bias"], leg.columns["current"]
+def _sorted(leg: Leg, name: str = "current") -> tuple[Real, Real]:
+    bias, current = leg.columns["bias"], leg.columns[name]
     order = np.argsort(bias)
     order = order[np.isfinite(current[order])]
     return bias[order], current[order]
@@ -144,4 +144,7 @@ def describe_curves(stored: Stored) -> list[Record]:
                 | {"hysteresis_V": hysteresis(half, _sorted(back[0])) if back else None}
                 | {"both_ways": bool(back)}
             )
+            if "current_left" in leg.columns:
+                left = _sorted(leg, "current_left")[1]
+                entries[-1]["left_contact"] = landmarks(bias[side], left[side])
     return entries

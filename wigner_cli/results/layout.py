@@ -74,6 +74,16 @@ class Layout:
         dimensions = self.columns[name].dimensions
         return tuple(rows[d] if d in rows else len(self.fixed[d]) for d in dimensions)
 
+    def row(self, dimension: str, cells: dict[str, Any]) -> dict[str, Any]:
+        """One row along `dimension`, with NaN for whatever `cells` lacks."""
+        return {
+            name: cells[name]
+            if name in cells
+            else np.full(self.shape(name, {dimension: 1}), np.nan)
+            for name, column in self.columns.items()
+            if column.dimensions[0] == dimension
+        }
+
     def row_bytes(self, name: str) -> int:
         return (
             prod(self.shape(name, self.capacity)[1:]) * np.dtype(self.columns[name].dtype).itemsize

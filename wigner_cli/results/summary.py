@@ -7,19 +7,18 @@ from wigner_cli.results.container import Record
 from wigner_cli.results.curves import describe_curves, parameter_label
 from wigner_cli.results.reader import Stored
 
-_INTERNAL = ("id", "every")
+_INTERNAL = ("id", "every", "interfaces", "statuses")
 
 
 def summarise(stored: Stored) -> Record:
-    summary = {"kind": stored.kind, "version": stored.version}
+    summary: Record = {"kind": stored.kind, "version": stored.version}
     summary |= {key: value for key, value in stored.record.items() if key not in _INTERNAL}
-    full: Record = summary
-    full["warnings"] = list(stored.record["warnings"].values())
+    summary["warnings"] = list(stored.record["warnings"].values())
     if stored.kind == "sweep":
-        full["curves"] = describe_curves(stored)
+        summary["curves"] = describe_curves(stored)
     if "point" in stored:
-        full["points"] = dict(Counter(stored["status"].tolist()))
-    return full
+        summary["points"] = dict(Counter(stored["status"].tolist()))
+    return summary
 
 
 def as_text(name: str, summary: Record, *, warnings: bool = True) -> str:
@@ -81,6 +80,11 @@ def _curve(curve: Record) -> Iterator[str]:
             yield f"  peak-to-valley ratio {ratio:.3g}"
         yield "  negative resistance from {:.4g} to {:.4g} V".format(
             *curve["negative_resistance_V"]
+        )
+    if (left := curve.get("left_contact")) and left["peak"]:
+        yield "  at the left contact, without displacement current: " + ", ".join(
+            f"{name} {left[name]['current_A_cm2']:.4g} A/cm² at {left[name]['bias_V']:.4g} V"
+            for name in ("peak", "valley")
         )
     if window := curve["hysteresis_V"]:
         yield "  hysteresis from {:.4g} to {:.4g} V".format(*window)

@@ -69,6 +69,8 @@ def scales(device: Device, largest_bias: float, accuracy: Accuracy) -> Scales:
         k = max(k, mean + 2.5 / packet.width)
         energy = max(energy, stack.lowest + KINETIC * k**2 / contact.mass)
         coherence = max(coherence, length)  # parts of a packet can meet again from anywhere
+        if not device.injects and energy < min(stack.start[0], stack.end[-1]):
+            clearance = np.inf  # it never reaches the ends
 
     factor = _LENGTH_FACTOR[accuracy]
     start = factor * max(22.0, coherence, span + min(8 + 0.4 * span, 16.0))

@@ -23,15 +23,13 @@ from wigner_cli.results.touchstone import touchstone_paths
 from wigner_cli.results.writer import Destination, claim
 from wigner_cli.schemes.grid import round_step
 from wigner_cli.schemes.terminals import CURRENT, PARTICLE
-from wigner_cli.studies.batch import Outcome, run_batch
-from wigner_cli.studies.health import check_state, check_steady, report
+from wigner_cli.studies.batch import Batch, Outcome, run_batch
+from wigner_cli.studies.health import check_state, check_steady
 from wigner_cli.studies.march import March, Observer, Pulse, sampled
 from wigner_cli.studies.monitor import Monitor
 from wigner_cli.studies.plan import Plan, make_plan
 from wigner_cli.studies.preparation import at_rest, new_scheme, settle_at
 from wigner_cli.studies.settling import quiet_time
-from wigner_cli.studies.sweep import filled, one_task_each
-from wigner_cli.studies.sweep_tasks import on_one_thread
 from wigner_cli.studies.variations import add_varied, count_variations, variations, varied_cells
 from wigner_cli.studies.verdict import is_steady
 from wigner_cli.studies.workers import Task
@@ -224,16 +222,14 @@ def admittance(config: Config, destination: Destination, monitor: Monitor) -> No
         layout.grow("frequency", len(frequencies))
     layout.add(("curve", "frequency")[not varied :], "conductance", "susceptance")
 
-    def task(index: int, state: State | None, shared: bool) -> Task:
-        return partial(
-            measure, on_one_thread(plans[index]) if shared else plans[index], frequencies
-        )
+    def task(index: int, plan: Plan, state: State | None) -> Task:
+        return partial(measure, plan, frequencies)
 
     def store(index: int, outcome: Outcome) -> None:
         curve = curves[index]
         if varied:
             row = outcome.columns | {"curve": index, "status": outcome.status} | varied_cells(curve)
-            writer.append("curve", filled(layout, "curve", row))
+            writer.append("curve", layout.row("curve", row))
         elif outcome.columns:
             writer.append("frequency", outcome.columns | {"frequency": frequencies})
         entry = {"index": index, "parameters": curve.values, "status": outcome.status}
@@ -244,6 +240,9 @@ def admittance(config: Config, destination: Destination, monitor: Monitor) -> No
         writer.record["bias_V"] = curve.config.bias.voltage
 
     with claim(destination, "ac", resolved(config)) as writer:
-        batch = one_task_each(curves, plans, layout, task, store, writer)
-        report(writer.record["warnings"], _notes(config))
-        run_batch(batch, config.sweep, writer, monitor)
+        run_batch(
+            Batch(layout, curves, plans, task, store, notes=_notes(config)),
+            config.sweep,
+            writer,
+            monitor,
+        )

@@ -7,22 +7,28 @@ finished rows plus one state for each chain under way.
 
 import contextlib
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from wigner_cli import limits
 from wigner_cli.arrays import State
 from wigner_cli.config.models import Sweep
-from wigner_cli.errors import StoppedError, WignerError
+from wigner_cli.errors import WignerError
 from wigner_cli.results.container import Record
+from wigner_cli.results.curves import parameter_label
 from wigner_cli.results.layout import Layout
 from wigner_cli.results.writer import Writer
 from wigner_cli.schemes.split.scheme import usable_cores
-from wigner_cli.studies.health import Warnings, report
+from wigner_cli.studies.health import Warnings, as_warnings, report
 from wigner_cli.studies.monitor import Monitor
+from wigner_cli.studies.plan import Plan
+from wigner_cli.studies.preparation import new_scheme
+from wigner_cli.studies.transient import begin_record
+from wigner_cli.studies.variations import Variation
 from wigner_cli.studies.workers import Task, Workers, hire
 
 _WORST_FIRST = ("diverged", "unsettled", "oscillating")
@@ -42,21 +48,56 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Batch:
+    """Task number i belongs to curve i // len(steps)."""
+
     layout: Layout
-    chains: list[range]
-    """Of task numbers."""
-    task: Callable[[int, State | None, bool], Task]
-    """From a task's number, the state before it, and whether other tasks run beside it."""
+    curves: list[Variation]
+    plans: list[Plan]
+    """One for each curve."""
+    task: Callable[[int, Plan, State | None], Task]
+    """From a task's number, its plan, and the state before it."""
     store: Callable[[int, Outcome], None]
-    label: Callable[[int], str]
-    warm_up: Callable[[], None]
-    """Compiles and plans once, here, so that local workers share kernels and FFTW wisdom."""
+    steps: Sequence[str] = ("",)
+    """The name of each task within a curve."""
+    chained: bool = False
+    notes: Warnings = field(default_factory=dict)
+
+    @property
+    def chains(self) -> list[range]:
+        length = len(self.steps) if self.chained else 1
+        return [range(i, i + length) for i in range(0, len(self.curves) * len(self.steps), length)]
+
+    def label(self, index: int) -> str:
+        curve, step = divmod(index, len(self.steps))
+        return ", ".join(
+            filter(None, (self.steps[step], parameter_label(self.curves[curve].values)))
+        )
+
+
+def _on_one_thread(plan: Plan) -> Plan:
+    """For a task that shares the machine with others, unless the user chose the threads."""
+    solver = plan.config.solver
+    solver = solver.model_copy(update={"threads": solver.threads or 1})
+    return replace(plan, config=plan.config.model_copy(update={"solver": solver}))
+
+
+def _begin(batch: Batch, writer: Writer) -> None:
+    begin_record(writer, max(batch.plans, key=lambda p: len(p.grid.nodes) * len(p.grid.k)))
+    record = writer.record
+    record["tasks"] = len(batch.curves) * len(batch.steps)
+    record.setdefault("statuses", [])
+    steps = [plan.device.stack.steps[: limits.LAYERS].tolist() for plan in batch.plans]
+    record["interfaces"] = steps[0] if all(each == steps[0] for each in steps) else []
+    report(record["warnings"], batch.notes)
+    for plan, curve in zip(batch.plans, batch.curves, strict=True):
+        label = parameter_label(curve.values)
+        if len(record["warnings"]) < _MOST_WARNINGS / 2:
+            report(record["warnings"], as_warnings(plan.warnings), f"{label}: " * bool(label))
+    writer.begin(batch.layout)
 
 
 def run_batch(batch: Batch, settings: Sweep, writer: Writer, monitor: Monitor) -> None:
     record = writer.record
-    record["tasks"] = sum(map(len, batch.chains))
-    record.setdefault("statuses", [])
     parts = dict(writer.saved.parts) if writer.saved else {}
     done = set(parts.pop("batch")["done"].tolist()) if parts else set()
     waiting = deque(chain for chain in batch.chains if not done.issuperset(chain))
@@ -66,18 +107,20 @@ def run_batch(batch: Batch, settings: Sweep, writer: Writer, monitor: Monitor) -
 
     jobs = min(settings.jobs or usable_cores(), len(waiting))
     with contextlib.closing(hire(settings.scheduler, jobs, monitor.pulse)) as workers:
-        writer.begin(batch.layout)
+        _begin(batch, writer)
         if jobs > 1 and not settings.scheduler:
-            batch.warm_up()
+            # Compile and plan once, here, so that the workers share kernels and FFTW wisdom.
+            for plan in {(len(p.grid.nodes), len(p.grid.k)): p for p in batch.plans}.values():
+                new_scheme(_on_one_thread(plan)).advance(np.zeros(2))
+        monitor.progress(len(done) / record["tasks"], f"{record['tasks'] - len(done)} to do")
         try:
             for index, outcome in _outcomes(batch, workers, waiting, done, parts, monitor):
                 _note(record, outcome, batch.label(index))
                 batch.store(index, outcome)
                 writer.checkpoint(state())
-                monitor.progress(
-                    len(done) / record["tasks"], f"{batch.label(index)}: {outcome.status}"
-                )
-        except StoppedError:
+                note = f"{batch.label(index)} {outcome.status}".strip()
+                monitor.progress(len(done) / record["tasks"], note)
+        except WignerError:
             writer.finish("interrupted", writer.snapshot(state()))
             raise
     status = next((s for s in _WORST_FIRST if s in record["statuses"]), "completed")
@@ -104,11 +147,14 @@ def _outcomes(
     """Yields each task's number and outcome, with `done` and `states` brought up to date."""
     running: dict[Future[Any], tuple[range, int]] = {}
     failed_once: set[int] = set()
+    lost: list[str] = []
     while waiting or running:
         while waiting and len(running) < workers.width:
             chain = waiting.popleft()
             index = next(i for i in chain if i not in done)
-            task = batch.task(index, states.get(str(chain.start)), workers.width > 1)
+            plan = batch.plans[index // len(batch.steps)]
+            plan = _on_one_thread(plan) if workers.width > 1 else plan
+            task = batch.task(index, plan, states.get(str(chain.start)))
             running[workers.submit(task)] = chain, index
         finished, _ = wait(running, timeout=0.1, return_when=FIRST_COMPLETED)
         for future in finished:
@@ -119,12 +165,14 @@ def _outcomes(
                 monitor.pulse()
                 workers.check()
                 if index in failed_once:
-                    raise WignerError(
-                        f"A worker failed twice at {batch.label(index)}: {error!r}. Check its memory"
-                        " and its version of wigner-cli. Finished work is saved: go on with --resume."
-                    ) from None
-                failed_once.add(index)
-                waiting.appendleft(chain)
+                    message = (
+                        f"A worker failed twice: {repr(error)[:300]}. Check its memory and its"
+                        " version of wigner-cli. The other tasks are saved; --resume repeats this one."
+                    )
+                    lost.append(f"At {batch.label(index) or 'the only task'}: {message}")
+                else:
+                    failed_once.add(index)
+                    waiting.appendleft(chain)
                 continue
             done.add(index)
             if index == chain[-1]:
@@ -136,3 +184,5 @@ def _outcomes(
             yield index, outcome
         monitor.pulse()
         workers.check()
+    if lost:
+        raise WignerError(lost[0])

@@ -107,15 +107,17 @@ class Settling(Observer):
         if self._plan.is_linear or len(self._history) < 4 * self._window:
             return None
         spacing = self._stride * self._plan.grid.dt
-        found = lasting_oscillation(self._history[:, 0], spacing, self._band())
+        current, voltage = self._history[:, 0], self._history[:, -1]
+        swings = np.ptp(voltage[len(voltage) // 2 :]) > 1e-6  # only in a circuit
+        found = lasting_oscillation(current, voltage if swings else current, spacing, self._band())
         if found is None:
             return None
         return {
             "frequency_GHz": found.frequency * GHZ,
             "mean_A_cm2": found.mean * AMPS_PER_CM2,
             "amplitude_A_cm2": found.amplitude * AMPS_PER_CM2,
-            "mean_V": float(self._history[-found.samples :, -1].mean()),
-            "amplitude_V": float(np.ptp(self._history[-found.samples // 2 :, -1])) / 2,
+            "mean_V": float(voltage[-found.samples :].mean()),
+            "amplitude_V": float(np.ptp(voltage[-found.samples // 2 :])) / 2,
         }
 
     def _collect(self, march: March) -> None:

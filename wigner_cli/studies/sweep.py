@@ -1,8 +1,7 @@
 """I-V curves: continuous ramps or steady points, for each combination of the varied keys."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -12,17 +11,14 @@ from wigner_cli.config.build import FS_PER_NS
 from wigner_cli.config.models import Config, Sweep, duration, resolved
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.bias import Waveform
-from wigner_cli.results.curves import parameter_label
 from wigner_cli.results.layout import PROFILES, TEXT, Layout
 from wigner_cli.results.writer import Destination, Writer, claim
 from wigner_cli.studies import recording
 from wigner_cli.studies.batch import Batch, Outcome, run_batch
-from wigner_cli.studies.health import as_warnings, report
 from wigner_cli.studies.monitor import Monitor
 from wigner_cli.studies.plan import Plan, make_plan
-from wigner_cli.studies.preparation import new_scheme
-from wigner_cli.studies.sweep_tasks import on_one_thread, steady_point, whole_ramp
-from wigner_cli.studies.transient import Transient, begin_record, simulate
+from wigner_cli.studies.sweep_tasks import steady_point, whole_ramp
+from wigner_cli.studies.transient import Transient, simulate
 from wigner_cli.studies.variations import (
     Variation,
     add_varied,
@@ -112,29 +108,6 @@ def _common_axis(plans: list[Plan]) -> Real:
     return np.arange(spacing / 2, max(plan.device.stack.length for plan in plans), spacing)
 
 
-def announce(writer: Writer, plans: list[Plan], curves: list[Variation]) -> Callable[[], None]:
-    """Begin the summary with the plans' warnings. Gives the batch's warm-up."""
-    begin_record(writer, max(plans, key=lambda plan: len(plan.grid.nodes) * len(plan.grid.k)))
-    for plan, curve in zip(plans[:50], curves, strict=False):
-        label = parameter_label(curve.values)
-        report(writer.record["warnings"], as_warnings(plan.warnings), f"{label}: " * bool(label))
-
-    def warm_up() -> None:
-        for plan in {(len(p.grid.nodes), len(p.grid.k)): p for p in plans}.values():
-            new_scheme(on_one_thread(plan)).advance(np.zeros(2))
-
-    return warm_up
-
-
-def filled(layout: Layout, dimension: str, cells: dict[str, Any]) -> dict[str, Any]:
-    """One row along `dimension`, with NaN for whatever `cells` lacks."""
-    return {
-        name: cells[name] if name in cells else np.full(layout.shape(name, {dimension: 1}), np.nan)
-        for name, column in layout.columns.items()
-        if column.dimensions[0] == dimension
-    }
-
-
 def _steady(
     curves: list[Variation], settings: Sweep, points: list[tuple[float, str]], writer: Writer
 ) -> Batch:
@@ -153,8 +126,7 @@ def _steady(
     layout.add(("point", "x"), *PROFILES)
     add_varied(layout, "point", curves)
 
-    def task(index: int, state: State | None, shared: bool) -> Task:
-        plan = on_one_thread(plans[index // count]) if shared else plans[index // count]
+    def task(index: int, plan: Plan, state: State | None) -> Task:
         return partial(steady_point, plan, points[index % count][0], x, state)
 
     def store(index: int, outcome: Outcome) -> None:
@@ -162,15 +134,10 @@ def _steady(
         cells = {"point": index, "curve_index": index // count, "bias": bias}
         labels = {"direction": direction, "status": outcome.status}
         row = outcome.columns | cells | labels | varied_cells(curves[index // count])
-        writer.append("point", filled(layout, "point", row))
+        writer.append("point", layout.row("point", row))
 
-    def label(index: int) -> str:
-        varied = parameter_label(curves[index // count].values)
-        return f"{points[index % count][0]:g} V{', ' * bool(varied)}{varied}"
-
-    length = 1 if settings.independent else count
-    chains = [range(first, first + length) for first in range(0, total, length)]
-    return Batch(layout, chains, task, store, label, announce(writer, plans, curves))
+    steps = [f"{bias:g} V" for bias, _ in points]
+    return Batch(layout, curves, plans, task, store, steps, chained=not settings.independent)
 
 
 def _ramps(curves: list[Variation], settings: Sweep, writer: Writer) -> Batch:
@@ -197,28 +164,11 @@ def _ramps(curves: list[Variation], settings: Sweep, writer: Writer) -> Batch:
     layout.add(("curve",), "status", dtype=TEXT)
     add_varied(layout, "curve", curves)
 
-    def task(index: int, state: State | None, shared: bool) -> Task:
-        ramp = ramps[index]
-        plan = on_one_thread(ramp.plan) if shared else ramp.plan
-        return partial(
-            whole_ramp, Transient(plan, "sweep", ramp.steps, False, ramp.trace_interval), axes
-        )
+    def task(index: int, plan: Plan, state: State | None) -> Task:
+        return partial(whole_ramp, replace(ramps[index], plan=plan), axes)
 
     def store(index: int, outcome: Outcome) -> None:
         row = outcome.columns | {"curve": index, "status": outcome.status}
-        writer.append("curve", filled(layout, "curve", row | varied_cells(curves[index])))
+        writer.append("curve", layout.row("curve", row | varied_cells(curves[index])))
 
-    return one_task_each(curves, plans, layout, task, store, writer)
-
-
-def one_task_each(
-    curves: list[Variation],
-    plans: list[Plan],
-    layout: Layout,
-    task: Callable[[int, State | None, bool], Task],
-    store: Callable[[int, Outcome], None],
-    writer: Writer,
-) -> Batch:
-    chains = [range(index, index + 1) for index in range(len(curves))]
-    labels = [parameter_label(curve.values) for curve in curves]
-    return Batch(layout, chains, task, store, labels.__getitem__, announce(writer, plans, curves))
+    return Batch(layout, curves, plans, task, store)

@@ -1,7 +1,6 @@
 """The work of a sweep that a worker does: one steady point, or one whole ramp."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,13 +18,6 @@ from wigner_cli.studies.march import March, Pulse
 from wigner_cli.studies.plan import Plan
 from wigner_cli.studies.preparation import at_rest, at_start, new_scheme, settle_at
 from wigner_cli.studies.transient import Transient
-
-
-def on_one_thread(plan: Plan) -> Plan:
-    """For a task that shares the machine with others, unless the user chose the threads."""
-    solver = plan.config.solver
-    solver = solver.model_copy(update={"threads": solver.threads or 1})
-    return replace(plan, config=plan.config.model_copy(update={"solver": solver}))
 
 
 def onto(x: Real, nodes: Real, values: Real) -> Real:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from wigner_cli import limits
 from wigner_cli.arrays import State
 from wigner_cli.config.models import Config, duration, resolved
 from wigner_cli.errors import DivergedError, InputError, SettingError, StoppedError
@@ -80,6 +81,7 @@ class _Streamer(Observer):
         self._task, self._writer, self._monitor = task, writer, monitor
         self._plan = plan = task.plan
         begin_record(writer, plan)
+        writer.record["interfaces"] = plan.device.stack.steps[: limits.LAYERS].tolist()
         self._cadence = writer.record.setdefault("every", task.cadence)
         if writer.record["steps"] > task.steps:
             raise SettingError(

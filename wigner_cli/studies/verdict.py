@@ -35,13 +35,18 @@ class Oscillation:
     """The length of the whole periods that were measured."""
 
 
-def lasting_oscillation(signal: Real, spacing: float, band: float) -> Oscillation | None:
-    """An oscillation larger than `band` that keeps its size through the later half of `signal`."""
-    signal = signal[len(signal) // 2 :]
+def lasting_oscillation(
+    signal: Real, clock: Real, spacing: float, band: float
+) -> Oscillation | None:
+    """An oscillation larger than `band` that keeps its size through the later half of `signal`.
+
+    Periods are counted on `clock`, which may be the signal itself or a smoother companion.
+    """
+    signal, clock = signal[len(signal) // 2 :], clock[len(clock) // 2 :]
     if len(signal) < 32 or np.ptp(signal) < 4 * band:
         return None
     # A rise counts once the signal has been well below the middle, so that ripple does not.
-    level = (signal - signal.min()) / np.ptp(signal)
+    level = (clock - clock.min()) / np.ptp(clock)
     decided = np.flatnonzero(np.abs(level - 0.5) > 0.25)
     rises = decided[1:][np.diff((level[decided] > 0.5).astype(int)) > 0]
     if len(rises) < 7:

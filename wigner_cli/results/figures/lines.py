@@ -20,7 +20,7 @@ def _labels(files: list[Stored], stored: Stored) -> list[str]:
 
 def _legend(axes: Axes) -> None:
     if 0 < len(axes.get_legend_handles_labels()[1]) <= 16:
-        axes.legend()
+        axes.legend(frameon=True, edgecolor="none", framealpha=0.85)
 
 
 def iv(axes: Axes, files: list[Stored]) -> None:

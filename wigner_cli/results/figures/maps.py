@@ -52,10 +52,24 @@ def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
     return edge, density, f"{_when(stored, stored['profile_time'][index])}  {_first_curve(stored)}"
 
 
+def _sharpened(x: Real, edge: Real, interfaces: list[float]) -> tuple[Real, Real]:
+    """The band edge with each step upright and in its true place, between the nodes."""
+    layer = np.searchsorted(interfaces, x, side="right")
+    bounds = np.concatenate([x[:1], interfaces, x[-1:]])
+    pieces = []
+    for index in np.unique(layer):
+        inner, values, ends = x[layer == index], edge[layer == index], bounds[index : index + 2]
+        slopes = np.gradient(values, inner)[[0, -1]] if len(inner) > 1 else 0.0
+        start, end = values[[0, -1]] + slopes * (ends - inner[[0, -1]])
+        pieces.append([[ends[0], *inner, ends[1]], [start, *values, end]])
+    joined = np.concatenate(pieces, axis=1)
+    return joined[0], joined[1]
+
+
 def bands(axes: Axes, stored: Stored, moment: Moment) -> Axes:
     """Gives the density's axes."""
     edge, density, title = _state(stored, moment)
-    axes.plot(stored["x"], edge, color="k")
+    axes.plot(*_sharpened(stored["x"], edge, stored.record.get("interfaces", [])), color="k")
     axes.set(xlabel="x (nm)", ylabel="Band edge (eV)", title=title.strip(), xmargin=0)
     twin = axes.twinx()
     twin.plot(stored["x"], density / 1e18, color=colour(0))
@@ -116,9 +130,10 @@ def density(axes: Axes, stored: Stored, moment: Moment) -> None:
             along = along / span
     peak = np.nanmax(values, initial=1.0)
     floor = max(np.nanmin(values, initial=peak / 2), 1e-3 * peak)
-    norm = LogNorm(floor, peak, clip=True)
+    norm = LogNorm(10 ** np.floor(np.log10(floor)), peak, clip=True)
     mesh = axes.pcolormesh(
         stored["x"], along, np.maximum(values, floor), norm=norm, cmap="magma", rasterized=True
     )
-    axes.figure.colorbar(mesh, ax=axes, label="Density (cm⁻³)")
+    bar = axes.figure.colorbar(mesh, ax=axes, label="Density (cm⁻³)")
+    bar.ax.yaxis.set_minor_formatter("")
     axes.set(xlabel="x (nm)", ylabel=title, title=_first_curve(stored))

@@ -24,8 +24,8 @@ from wigner_cli.schemes.split.acceleration import accelerate, fill_phases, stepp
 from wigner_cli.schemes.split.team import Call, perform, team
 from wigner_cli.schemes.terminals import COLUMNS, DIODE_VOLTAGE, LEFT, record
 
-SLAB_POINTS = 32_768
-NARROWEST_SLAB = 64
+_SLAB_POINTS = 60_000
+_NARROWEST_SLAB = 64
 _THREADED_FROM_POINTS = 60_000
 
 
@@ -60,8 +60,10 @@ class SplitScheme(Scheme):
         self._phases = np.zeros((2, len(xi) + advection.BLOCK))
         self._gain = survival(grid, mass) / nk
 
-        count = max(1, min(round(nx * nk / SLAB_POINTS), nx // NARROWEST_SLAB))
-        count += count % 2 if count > 1 else 0
+        count = 1
+        if nx * nk >= _THREADED_FROM_POINTS:
+            count = max(2 * round(nx * nk / _SLAB_POINTS / 2), usable_cores())
+            count = max(1, min(count, nx // _NARROWEST_SLAB))
         width = -(-nx // (advection.BLOCK * count)) * advection.BLOCK
         self._slabs = [(start, min(width, nx - start)) for start in range(0, nx, width)]
         self._spectra = fftw.aligned(len(self._slabs), nk, _pitch(width))

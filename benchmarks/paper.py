@@ -1,0 +1,219 @@
+"""The figures and claims of Van de Put, Sorée and Magnus (arXiv:1801.08847), from the product."""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks import reference
+from benchmarks.common import CONFIGS, OUT, REFERENCE, side_by_side, simulate, table, target, wigner
+from wigner_cli import Result, load_config
+from wigner_cli.config.build import build_device
+from wigner_cli.physics.constants import AMPS_PER_CM2
+from wigner_cli.results.figures.drawing import panels
+
+PERIOD = 105.94  # fs
+RTD, SCATTERING = CONFIGS / "rtd.toml", CONFIGS / "rtd_scattering.toml"
+_PAPER_GRID = {"solver.scheme": "chebyshev", "grid.nx": 257, "grid.nk": 201, "grid.k_max": 1.2}
+
+
+def _plot(figure: str, kind: str, *names: str) -> None:
+    wigner(
+        "plot", *(OUT / f"{name}.h5" for name in names), "--kind", kind, "-o", OUT / f"{figure}.png"
+    )
+
+
+def oscillation_figures(result: Result) -> tuple[float, float, float]:
+    """The period, the largest change of the norm, and that of the width after whole periods."""
+    time, position = result["time"], result["mean_position"] - 100
+    at = np.flatnonzero(np.diff(np.sign(position)))
+    crossings = time[at] - position[at] * np.diff(time)[at] / np.diff(position)[at]
+    period = 2 * (crossings[-1] - crossings[0]) / (len(crossings) - 1)
+    widths = np.interp(np.arange(time[-1] // PERIOD + 1) * PERIOD, time, result["width"])
+    return period, np.abs(result["norm"] - 1).max(), np.abs(widths / 4 - 1).max()
+
+
+def oscillator() -> None:
+    schemes = {
+        "chebyshev": _PAPER_GRID | {"grid.nx": 399, "grid.nk": 301, "grid.k_max": 2},
+        "split": {},
+    }
+    config = CONFIGS / "paper_oscillator.toml"
+    results = side_by_side(
+        lambda s: simulate(f"packet_{s}", "run", config, settings=schemes[s]), schemes
+    )
+    with panels(OUT / "paper_oscillator.png", 2) as (motion, errors):
+        for name, result, line in zip(schemes, results, ("-", "--"), strict=True):
+            period, norm, width = oscillation_figures(result)
+            target(
+                f"{name}: the period within 0.05 %",
+                f"{period:.3f} fs",
+                abs(period / PERIOD - 1) < 5e-4,
+            )
+            target(f"{name}: the norm holds to 1e-8", f"{norm:.1e}", norm < 1e-8)
+            target(f"{name}: the width returns within 0.5 %", f"{width:.4%}", width < 5e-3)
+            turns, whole = result["time"] / PERIOD, np.arange(1, 11)
+            motion.plot(turns, result["mean_position"] - 100, line, label=name)
+            for column, start, marker in (("width", 4, "^"), ("norm", 1, "o")):
+                change = np.abs(np.interp(whole, turns, result[column]) / start - 1)
+                shade = motion.lines[-1].get_color()
+                errors.semilogy(
+                    whole, change + 1e-16, marker, color=shade, label=f"{column}, {name}"
+                )
+        motion.set(xlabel="Time (periods)", ylabel="Mean position (nm)", ylim=(-24, 32))
+        errors.set(xlabel="Time (periods)", ylabel="Relative change", ylim=(1e-16, 10))
+        motion.legend(ncols=2)
+        errors.legend(ncols=2)
+
+
+def force_components() -> None:
+    """At zero bias no net current flows, so J(x) is measured against what a contact injects."""
+    config, counts = CONFIGS / "paper_double_barrier.toml", [*range(50, 226, 25), 301]
+    injected = build_device(load_config(config)).left.flux * AMPS_PER_CM2
+
+    def one(count: int) -> tuple[Any, ...]:
+        with simulate(
+            f"modes_{count}", "run", config, settings={"grid.force_modes": count}
+        ) as result:
+            well = np.interp(25, result["x"], result["density"][-1])
+            return well, result["current_density"][-1], result["wigner"][-1]
+
+    *runs, (well, current, f) = side_by_side(one, counts)
+    errors = np.array(
+        [
+            [
+                abs(n / well - 1),
+                np.abs(j - current).max() / injected,
+                *(g(np.abs(w - f)) / f.max() for g in (np.mean, np.max)),
+            ]
+            for n, j, w in runs
+        ]
+    )
+    names = ["Well density", "Current", "f, mean", "f, largest"]
+    table(
+        ["Components", *names],
+        ([c, *(f"{e:.1e}" for e in row)] for c, row in zip(counts, errors, strict=False)),
+    )
+    target(
+        "The errors fall",
+        f"by {(errors[0] / errors[-1]).min():.0f} times or more",
+        bool(np.all(errors[-1] < errors[0] / 10)),
+    )
+    with panels(OUT / "paper_convergence.png", 2) as (potential, falling):
+        stack = build_device(load_config(config)).stack
+        potential.plot(stack.edges, stack.band_edge(stack.edges), color="k")
+        potential.set(xlabel="x (nm)", ylabel="Potential (eV)")
+        falling.semilogy(counts[:-1], errors, "o-", label=names)
+        falling.set(xlabel="Force components", ylabel="Error against all 301")
+        falling.legend()
+
+
+def paper_grid() -> None:
+    def steady(case: str, bias: float) -> None:
+        settings = _PAPER_GRID | {"bias.voltage": bias, "time.step": 0.02, "time.duration": 1500}
+        with simulate(
+            f"chebyshev_{case}", "run", REFERENCE / f"{case}.toml", settings=settings
+        ) as run:
+            off = reference.error(case, bias, run.summary["current_A_cm2"])
+            text = f"{off:+.2%}, {run.summary['status']} at {run.summary['time_fs']:g} fs"
+        target(f"`chebyshev` is within 1.5 % of {case} at {bias} V", text, abs(off) <= 0.015)
+
+    def transient() -> None:
+        brief = {"time.duration": 500, "time.stop_when_steady": False}
+        slow = simulate("step_chebyshev", "run", CONFIGS / "paper_rtd.toml")
+        fast = simulate("step_split", "run", RTD, settings=brief)
+        gap = np.abs(slow["current"] - fast["current"]).max() / fast["current"].max()
+        target(
+            "`chebyshev` follows `split` for 500 fs within 3 % of the peak",
+            f"{gap:.2%}",
+            gap <= 0.03,
+        )
+        _plot("paper_two_schemes", "current", "step_chebyshev", "step_split")
+
+    jobs = (lambda: steady("inas_poisson", 0.1), lambda: steady("inas_double", 0.2), transient)
+    side_by_side(lambda job: job(), jobs)
+
+
+def diode() -> None:
+    ramp, points = ("--to", 1, "--rate"), ("--to", 1, "--step", 0.025, "--independent", "--jobs", 1)
+    studies = {
+        "10 V per ns": (RTD, *ramp, 10),
+        "10 V per ns, 100 fs": (SCATTERING, *ramp, 10),
+        "steady": (RTD, *points),
+        "steady, 100 fs": (SCATTERING, *points),
+        "100 V per ns": (RTD, *ramp, 100),
+        "1000 V per ns": (RTD, *ramp, 1000),
+    }
+    results = dict(
+        zip(
+            studies, side_by_side(lambda n: simulate(n, "sweep", *studies[n]), studies), strict=True
+        )
+    )
+    simulate("step", "run", RTD).close()
+    _plot("paper_iv", "iv", "10 V per ns", "100 V per ns", "1000 V per ns", "steady")
+    _plot(
+        "paper_iv_scattering",
+        "iv",
+        "10 V per ns",
+        "10 V per ns, 100 fs",
+        "steady",
+        "steady, 100 fs",
+    )
+    _plot("paper_density", "density", "10 V per ns")
+    _plot("paper_density_scattering", "density", "10 V per ns, 100 fs")
+    _plot("paper_potential", "bands", "step")
+    _plot("paper_wigner", "wigner", "step")
+    _plot("rtd", "overview", "step")
+
+    curves = {name: result.summary["curves"][0] for name, result in results.items()}
+    left = {
+        name: curve["left_contact"] for name, curve in curves.items() if "left_contact" in curve
+    }
+    rows = {f"{name}, terminal": curve for name, curve in curves.items()}
+    rows |= {f"{name}, left contact": curve for name, curve in left.items()}
+    table(
+        ["Curve", "Peak, A/cm²", "at V", "Valley, A/cm²", "at V", "Ratio"],
+        (
+            [
+                name,
+                *(
+                    f"{c[p][q]:.4g}"
+                    for p in ("peak", "valley")
+                    for q in ("current_A_cm2", "bias_V")
+                ),
+                f"{c['peak_to_valley_ratio']:.2f}",
+            ]
+            for name, c in sorted(rows.items())
+        ),
+    )
+    slow, damped = left["10 V per ns"], left["10 V per ns, 100 fs"]
+    for name, current, bias, share, volts in (
+        ("peak", 1.74e6, 0.413, 0.05, 0.015),
+        ("valley", 7.9e5, 0.63, 0.08, 0.04),
+    ):
+        off, shift = slow[name]["current_A_cm2"] / current - 1, slow[name]["bias_V"] - bias
+        claim = f"The left contact's {name} is {current:.3g} A/cm² at {bias} V"
+        target(
+            claim, f"{off:+.1%}, {1e3 * shift:+.0f} mV", abs(off) <= share and abs(shift) <= volts
+        )
+    peaks = [left[f"{rate} V per ns"]["peak"]["bias_V"] for rate in (10, 100, 1000)]
+    target("Faster ramps lag more", ", ".join(f"{p:.3f} V" for p in peaks), peaks == sorted(peaks))
+    lower = damped["peak"]["current_A_cm2"] < slow["peak"]["current_A_cm2"]
+    flatter = damped["peak_to_valley_ratio"] < slow["peak_to_valley_ratio"]
+    target(
+        "Scattering lowers, delays and flattens the peak",
+        "see the table",
+        lower and flatter and damped["peak"]["bias_V"] > peaks[0],
+    )
+    bias, trace = results["steady"]["bias"], results["10 V per ns"]
+    gaps = np.abs(np.interp(bias, trace["bias"], trace["current"]) - results["steady"]["current"])
+    gaps /= trace["current"].max()
+    sharp = ((bias > 0.36) & (bias < 0.44)) | ((bias > 0.57) & (bias < 0.62))
+    text = f"{gaps[~sharp].max():.2%}; within 0.36-0.44 V and 0.57-0.62 V, up to {gaps.max():.0%}"
+    target(
+        "Away from the sharp features the ramp is steady within 2 %",
+        text,
+        gaps[~sharp].max() <= 0.02,
+    )
+
+
+PARTS = {part.__name__: part for part in (oscillator, force_components, paper_grid, diode)}
