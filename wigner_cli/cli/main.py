@@ -1,5 +1,7 @@
 """The `wigner` command."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Any
@@ -47,4 +49,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    # The libraries make many objects that live for good. Searching them for garbage, while they
+    # load and again at exit, would take a fifth of a start.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     wigner(prog_name="wigner")

@@ -1,8 +1,9 @@
 """The kinds of value that config keys take."""
 
 import re
+import unicodedata
 from collections.abc import Callable
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, cast, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -21,7 +22,9 @@ class Table(BaseModel):
 
 
 def _fold(value: object) -> object:
-    return value.strip().lower().replace("_", "-") if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    return unicodedata.normalize("NFKC", value).strip().lower().replace("_", "-")
 
 
 def _listed(value: object) -> object:
@@ -33,7 +36,7 @@ def _listed(value: object) -> object:
 
 
 def _printable(text: str) -> str:
-    if not text.isprintable() or not 0 < len(text) <= 200:
+    if any(unicodedata.category(c) in ("Cc", "Cs") for c in text) or not 0 < len(text) <= 200:
         raise ValueError(
             f"{shown(text)} must be 1 to 200 characters, with no control characters. In a path, use"
             " forward slashes."
@@ -58,9 +61,11 @@ def _known_material(name: str, info: ValidationInfo) -> str:
 
 def _whole(low: int, high: int) -> Callable[[object], int]:
     def read(value: object) -> int:
-        if isinstance(value, int | float) and not isinstance(value, bool):
-            if low <= value <= high and value == int(value):
-                return int(value)
+        number = (
+            int(value) if isinstance(value, str) and re.fullmatch("[0-9]{1,9}", value) else value
+        )
+        if type(number) in (int, float) and number in range(low, high + 1):
+            return round(cast(float, number))
         raise ValueError(f"{shown(value)} cannot be used. Give a whole number, {low} to {high}.")
 
     return read

@@ -18,6 +18,10 @@ from wigner_cli.errors import InputError
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _HEADING = re.compile(r"(.*?)\s*(?:[(\[]\s*(.*?)\s*[)\]]|(?:_|\s+in\s+|\s*/\s*|,?\s+)(\S+))")
+_NO_VALUE = re.compile(
+    r"#[A-Z#][A-Z0-9/#]+[!?]?(?=[,;\t]|\s+[-+.\d]|$)|(?i:[-+]?(nan|inf|infinity|n/a|na)$)"
+)
+_NAMES = ("time", "t", "x", "z", "bias")
 
 Row = tuple[int, list[str]]
 
@@ -54,62 +58,72 @@ def _converted(values: list[float], unit: str, target: str) -> list[float]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
-    line = line.replace("−", "-")
+    line = unicodedata.normalize("NFKC", line).replace("−", "-")
     if delimiter == " ":
-        return re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line.lstrip("# "))
+        return re.findall(r"\S+(?:\s+[(\[][^)\]]*[)\]])?", line)
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip().strip("\u200b") for cell in cells]
 
 
+def _numeric(cells: list[str]) -> int:
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
+
+
 def _split(lines: list[str]) -> tuple[str, list[Row]]:
-    """The first delimiter that gives the most rows with two numbers, and the non-empty rows."""
+    """The delimiter that parts the rows best, and the non-empty rows. A comment has line 0."""
     numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip(' \t,;"')]
     if len(numbered) > limits.TABLE_ROWS:
         raise ValueError(f"has more than the limit of {limits.TABLE_ROWS:,} rows. Thin it out.")
 
-    def score(delimiter: str) -> int:
-        sample = (_cells(line, delimiter) for _, line in numbered[-200:])
-        return sum(sum(bool(_NUMBER.fullmatch(cell)) for cell in row) >= 2 for row in sample)
+    def score(delimiter: str) -> tuple[int, int]:
+        sample = [_cells(line, delimiter) for _, line in numbered[-200:]]
+        return sum(_numeric(row) >= 2 for row in sample), sum(len(row) >= 2 for row in sample)
 
-    delimiter = max(";\t|, " if score(" ") <= score(",") else ";\t| ,", key=score)
-    if (
-        delimiter == ","
-        and score(" ") == score(",")
-        and any(
-            len(_cells(line, ",")) > 2 for _, line in numbered[-200:] if _NUMBER.match(line.strip())
-        )
-    ):
-        delimiter = " "  # "0,5 1,5" is two numbers with decimal commas
+    delimiter = max(";\t|, ", key=lambda each: score(each)[0])
+    if score(delimiter)[0] == 0:
+        delimiter = max(";\t|, ", key=score)
+    elif delimiter == "," and score(" ")[0] == score(",")[0]:
+        # "0,5 1,5" has decimal commas, and "0, 1" has not.
+        delimiter = "," if re.search(r",\s", numbered[-1][1]) else " "
     rows = []
     for number, line in numbered:
-        comment = line.lstrip().startswith("#")
-        cells = _cells(line.lstrip("# ") if comment else line, delimiter)
-        if not comment or (len(cells) > 1 and not any(map(_NUMBER.fullmatch, cells))):
-            rows.append((-number if comment else number, cells))
+        is_comment = line.lstrip().startswith("#") and not _NO_VALUE.match(line.lstrip())
+        cells = _cells(line.lstrip("# ") if is_comment else line, delimiter)
+        rows.append((0 if is_comment else number, cells))
     return delimiter, rows
 
 
 def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Data starts at the first row that looks numeric. A comment (line < 0) can be the header."""
+    """Below the header, any row with a digit is data: a faulty first row must not pass as a title."""
     header: list[str] = []
+    first, is_comment = None, True
     for index, (line, cells) in enumerate(rows):
         filled = [cell for cell in cells if cell]
-        numeric = sum(bool(_NUMBER.fullmatch(cell)) for cell in filled)
-        if line > 0 and len(filled) > 1 and (numeric > 1 or _NUMBER.match(filled[0].lstrip("'="))):
-            data = [row for row in rows[index:] if row[0] > 0 and row[1] != header]
-            if len(data) > 1:
-                return header, data
-        elif len(filled) > 1 and not numeric and not (line < 0 and header):
+        if line and _numeric(filled) > 1:
+            first = index if first is None else first
+            break
+        has_value = any(_NUMBER.match(cell) or _NO_VALUE.match(cell) for cell in filled)
+        if line and has_value and len(cells) > 1:
+            first = (
+                index
+                if first is None and (header or len(filled) > 1 or _numeric(filled))
+                else first
+            )
+        elif len(filled) > 1 and not has_value and (line or is_comment):
             # A row of units may stand under the row of names.
             is_units = len(cells) == len(header) and all(len(c.strip("()[]")) <= 5 for c in filled)
-            if is_units and not any(_name_and_unit(name)[1] for name in header):
+            names = any(cell.lower() in _NAMES for cell in filled[:1])
+            if is_units and not names and not any(_name_and_unit(name)[1] for name in header):
                 cells = [f"{a} ({b.strip('()[]')})" for a, b in zip(header, cells, strict=True)]
-            header = cells
-    raise ValueError("needs at least two rows with two numbers in each.")
+            header, first, is_comment = cells, None, not line
+    data = [row for row in rows[first:] if row[0] and row[1] != header] if first is not None else []
+    if len(data) < 2:
+        raise ValueError("needs at least two rows with two numbers in each.")
+    return header, data
 
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
-    heading = unicodedata.normalize("NFKC", heading).strip().replace("eV_nm", "eV/nm")
+    heading = heading.replace("eV_nm", "eV/nm")
     match = _HEADING.fullmatch(heading[:200])
     if match is None:
         return heading.lower(), ""

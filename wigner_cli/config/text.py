@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import logging
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -36,6 +37,12 @@ def read_text(path: Path, limit: int) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                logging.getLogger("wigner_cli").warning(
+                    "%s is not UTF-8, and was read as Windows-1252. If a name looks wrong, save it"
+                    " as UTF-8.",
+                    path,
+                )
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     raise InputError(f"{path}: is not a text file that can be read. Save it as UTF-8 text.")

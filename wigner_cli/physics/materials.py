@@ -7,6 +7,7 @@ The permittivities are the static ones, as Poisson's equation needs.
 """
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -45,7 +46,7 @@ class Material:
 
 def composition(name: str) -> Composition | None:
     """Read a name such as `GaAs` or `Al0.3Ga0.7As`, in any letter case. None if it is neither."""
-    plain = re.sub(r"[\s_()]", "", name).lower()
+    plain = re.sub(r"[\s_()]", "", unicodedata.normalize("NFKC", name)).lower()
     for binary in BINARIES:
         if plain == binary.lower():
             return {binary: 1.0}

@@ -36,9 +36,9 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
     scale = max(density.max(), usual)
     weight = np.abs(scheme.f[:, plan.grid.inside]).mean(axis=1) * plan.grid.dk / (2 * np.pi)
     rim = weight[np.abs(plan.grid.k) > 0.9 * plan.grid.k_max].sum() / max(weight.sum(), usual / 10)
-    if rim > plan.tolerance / 2:
+    if rim > max(plan.tolerance / 10, 1e-3):
         found["rim"] = (
-            f"{rim:.1%} of the Wigner function's weight lies near k_max, where it aliases. Raise"
+            f"{rim:.2%} of the Wigner function's weight lies near k_max, where it aliases. Raise"
             " grid.k_max."
         )
     if density.min() < -plan.tolerance * scale:

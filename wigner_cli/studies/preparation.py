@@ -15,7 +15,8 @@ from wigner_cli.studies.march import March, Pulse
 from wigner_cli.studies.plan import Plan
 from wigner_cli.studies.settling import Settling, settle
 
-_POLISH_STEPS = 1500
+_POLISH_FS = 240.0
+_POLISH_POINTS = 200_000_000  # about a second
 
 
 def new_scheme(plan: Plan) -> Scheme:
@@ -55,7 +56,7 @@ def _equilibrate(plan: Plan, scheme: Scheme, pulse: Pulse, *, thoroughly: bool) 
         if thoroughly:
             settle(alone, march, 20 * plan.transit_time, pulse)
         elif grid.request.scheme == "split":
-            march.run(min(plan.steps(4 * plan.transit_time), _POLISH_STEPS), [], pulse)
+            march.run(min(plan.steps(_POLISH_FS), _POLISH_POINTS // scheme.f.size), [], pulse)
 
 
 def _packet(scheme: Scheme, packet: Packet) -> Real:

@@ -11,7 +11,7 @@ from wigner_cli.config.models import Config, duration
 from wigner_cli.errors import NotSteadyError
 from wigner_cli.physics.constants import AMPS_PER_CM2
 from wigner_cli.schemes.factory import choose_grid
-from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
+from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 from wigner_cli.studies.health import check_state, check_steady
 from wigner_cli.studies.march import March, Observer
 from wigner_cli.studies.monitor import Monitor
@@ -26,7 +26,8 @@ _SAMPLES = 200
 @dataclass(frozen=True, eq=False)
 class _Answer:
     current: Real
-    """The steady current, or samples of a transient."""
+    """The steady current, or samples of a transient's particle current. The rest of it is exact."""
+    last: float
     bias: float
     exact: float | None
     warnings: list[str]
@@ -39,7 +40,7 @@ class _Sampler(Observer):
         self.current = np.zeros(len(times))
 
     def read(self, first: int, trace: Real) -> None:
-        values = np.concatenate([self._last, trace[:, CURRENT]])
+        values = np.concatenate([self._last, trace[:, PARTICLE]])
         steps = first - len(self._last) + np.arange(len(values))
         here = (self._steps >= steps[0]) & (self._steps <= steps[-1])
         self.current[here] = np.interp(self._steps[here], steps, values)
@@ -71,12 +72,15 @@ def _solve(plan: Plan, monitor: Monitor) -> _Answer:
         warnings += found.values()
     else:
         span = duration(plan.config, to_settle=False)
-        sampler = _Sampler(np.linspace(0, span, _SAMPLES + 1)[1:], plan.grid.dt)
-        march.run(plan.steps(span) + 2, [sampler], monitor.pulse)
+        sampler = _Sampler(np.linspace(0, span * (1 - 1e-6), _SAMPLES + 1)[1:], plan.grid.dt)
+        march.run(plan.steps(span), [sampler], monitor.pulse)
+        sampler.read(march.step, march.profile().terminals[None])
         current = sampler.current
     profile = march.profile()
     warnings += check_state(plan, scheme, profile).values()
-    return _Answer(current, profile.terminals[DIODE_VOLTAGE], exact, warnings)
+    return _Answer(
+        current, profile.terminals[CURRENT], profile.terminals[DIODE_VOLTAGE], exact, warnings
+    )
 
 
 def _refinements(plan: Plan) -> dict[str, Plan]:
@@ -139,7 +143,7 @@ def verify(config: Config, monitor: Monitor) -> dict[str, Any]:
         "time_step": f"time.step = {plan.grid.dt / 2:.3g}",
     }
     return {
-        "current": float(base.current[-1]) * AMPS_PER_CM2,
+        "current": float(base.last) * AMPS_PER_CM2,
         "estimated_relative_error": sum(errors.values()),
         "exact_current": None if base.exact is None else base.exact * AMPS_PER_CM2,
         "errors": errors,

@@ -102,16 +102,17 @@ def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str
         traps.append(
             f"Aliasing in k: the force reaches beyond 2 k_max. Lower grid.force_modes to {len(grid.k)}."
         )
-    if not device.injects and isinstance(device.initial, Packet):
-        return traps  # a packet's correlations reach neither the ends nor the images
     length = device.stack.length
-    if box < (
-        2 * length if grid.absorber is None else length + grid.padding + grid.absorber[1] / 2
-    ):
+    # A packet's correlations reach neither the ends nor the images.
+    alone = not device.injects and isinstance(device.initial, Packet)
+    reach = grid.padding + grid.absorber[1] / 2 if grid.absorber else length
+    if box < length + reach * (not alone):
         traps.append(
-            f"Periodic images of the barriers reach the device: the force's box is only {box:.0f} nm"
-            " long. Raise grid.nk, or leave it out."
+            f"Periodic images of the potential reach the device: the force's box is only {box:.0f}"
+            " nm long. Raise grid.nk, or leave it out."
         )
+    if alone:
+        return traps
     if grid.absorber is not None:
         return traps + coherence_warnings(wanted, grid.request, grid.absorber[1], grid.padding)
     if "hou-li" not in grid.request.filters:

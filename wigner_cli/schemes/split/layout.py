@@ -21,6 +21,8 @@ from wigner_cli.schemes.split.aliasing import spurious_share
 class _Rules:
     misfit: float
     """Of the interfaces' transfer matrices. It sets the cut-off K."""
+    least_cutoff: float
+    """1/nm. A lower K still gives the current, but ripples the density in a narrow well."""
     cutoff_ratio: float
     """The largest K/k_max."""
     spurious: float
@@ -30,9 +32,9 @@ class _Rules:
 
 
 _RULES: dict[Accuracy, _Rules] = {
-    "draft": _Rules(misfit=8e-3, cutoff_ratio=2.1, spurious=0.5, phase=5.0),
-    "standard": _Rules(misfit=1e-3, cutoff_ratio=2.0, spurious=0.02, phase=4.5),
-    "fine": _Rules(misfit=3e-4, cutoff_ratio=1.7, spurious=0.005, phase=3.5),
+    "draft": _Rules(misfit=8e-3, least_cutoff=2.0, cutoff_ratio=2.1, spurious=0.5, phase=5.0),
+    "standard": _Rules(misfit=1e-3, least_cutoff=2.9, cutoff_ratio=2.0, spurious=0.02, phase=4.5),
+    "fine": _Rules(misfit=3e-4, least_cutoff=3.6, cutoff_ratio=1.7, spurious=0.005, phase=3.5),
 }
 _QUICK_SIZES = sorted(base << shift for base in (16, 20, 24) for shift in range(1, 16))
 _LARGEST_CELL_NM = 1.0
@@ -93,6 +95,8 @@ def _lowest_cutoff(device: Device, wanted: Scales, rules: _Rules) -> tuple[float
     stack = device.stack
     barrier = min(stack.highest, wanted.highest_energy + 1.0) - stack.lowest
     first = max(3.2 * wanted.classical_k, 2.4 * device.left.wavenumber(barrier), 1.5)
+    if len(stack.steps):
+        first = max(first, rules.least_cutoff)
     tried = []
     for cutoff in first * 1.12 ** np.arange(10):
         fitted = fit_interfaces(stack, cutoff, wanted.highest_energy)

@@ -1,0 +1,73 @@
+import json
+
+import pytest
+
+from tests.helpers import call, refusal, write
+
+
+def checked(layers, device="", extra=""):
+    text = (
+        f"[device]\n{device}\nlayers = [{layers}]\n[contacts]\nchemical_potential = 0.05\n{extra}"
+    )
+    return json.loads(call("check", write(text), "--json").stdout)
+
+
+def sandwich(well, barrier, **options):
+    lead = f'{{thickness = 15, material = "{well}"}}'
+    return checked(f'{lead}, {{thickness = 2, material = "{barrier}"}}, {lead}', **options)
+
+
+@pytest.mark.parametrize(
+    ("well", "barrier", "offset", "masses"),
+    [
+        ("GaAs", "Al0.3Ga0.7As", 0.259, (0.067, 0.0919)),
+        ("gaas", "GA0.7AL0.3AS", 0.259, (0.067, 0.0919)),
+        ("GaAs", "AlAs", 1.051, (0.067, 0.15)),
+        ("In0.53Ga0.47As", "In0.52Al0.48As", 0.522, (0.0430, 0.0733)),
+    ],
+)
+def test_published_offsets_and_masses(well, barrier, offset, masses):
+    lead, middle, _ = sandwich(well, barrier)["layers"]
+    assert (lead["band_offset"], middle["band_offset"]) == pytest.approx((0, offset), abs=0.002)
+    assert (lead["effective_mass"], middle["effective_mass"]) == pytest.approx(masses, rel=0.01)
+
+
+@pytest.mark.parametrize(("binary", "alloy"), [("GaAs", "Al0Ga1As"), ("InAs", "In1.0Ga0.0As")])
+def test_an_alloy_at_zero_is_its_binary(binary, alloy):
+    lead, middle, _ = sandwich(binary, alloy)["layers"]
+    for key in ("band_offset", "effective_mass", "permittivity"):
+        assert middle[key] == pytest.approx(lead[key], abs=1e-14)
+
+
+def test_offsets_follow_the_temperature():
+    cold = sandwich("GaAs", "AlAs", device="temperature = 1")["layers"][1]["band_offset"]
+    assert cold == pytest.approx((3.099 - 1.33) - (1.519 - 0.80), abs=1e-5)
+
+
+def test_only_indirect_barriers_are_doubted():
+    assert "indirect" in sandwich("GaAs", "AlAs")["warnings"][0]
+    assert sandwich("GaAs", "Al0.3Ga0.7As")["warnings"] == []
+
+
+def test_keys_override_materials_and_users_define_their_own():
+    layers = '{thickness = 15}, {thickness = 2, material = "MINE"}, {thickness = 2, material = "AlAs", band_offset = 0.2}, {thickness = 15}'
+    own = '[materials.mine]\nbase = "AlAs"\neffective_mass = 0.08\nband_offset = 0.1'
+    _, mine, alas, _ = checked(layers, 'material = "GaAs"', own)["layers"]
+    assert (mine["band_offset"], mine["effective_mass"], mine["permittivity"]) == (0.1, 0.08, 10.06)
+    assert (alas["band_offset"], alas["effective_mass"]) == (0.2, 0.15)
+
+
+def test_groups_repeat_and_grades_end_where_they_are_told():
+    group = "{repeat = 3, layers = [{thickness = 1, band_offset = 0.1}, {thickness = 2}]}"
+    graded = '{thickness = 5, grade_to = {material = "Al0.3Ga0.7As"}}'
+    layers = checked(
+        f"{{thickness = 15}}, {group}, {graded}, {{thickness = 15}}", 'material = "GaAs"'
+    )["layers"]
+    assert [layer["thickness"] for layer in layers] == [15, 1, 2, 1, 2, 1, 2, 5, 15]
+    assert layers[-2]["grade_to"]["band_offset"] == pytest.approx(0.259, abs=0.002)
+
+
+def test_an_offset_with_nothing_to_measure_it_from_is_refused():
+    layers = '{thickness = 9, doping = 1e18}, {thickness = 2, material = "AlAs"}, {thickness = 9, doping = 1e18}'
+    config = write(f"[device]\neffective_mass = 0.067\npermittivity = 12\nlayers = [{layers}]")
+    assert "Set device.material" in refusal("check", config)
