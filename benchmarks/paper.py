@@ -8,7 +8,6 @@ from benchmarks import reference
 from benchmarks.common import CONFIGS, OUT, REFERENCE, side_by_side, simulate, table, target, wigner
 from wigner_cli import Result, load_config
 from wigner_cli.config.build import build_device
-from wigner_cli.physics.constants import AMPS_PER_CM2
 from wigner_cli.results.figures.drawing import panels
 
 PERIOD = 105.94  # fs
@@ -66,26 +65,25 @@ def oscillator() -> None:
 
 
 def force_components() -> None:
-    """At zero bias no net current flows, so J(x) is measured against what a contact injects."""
+    """The paper's test has no bias and so no net current. The current is taken at 0.1 V instead."""
     config, counts = CONFIGS / "paper_double_barrier.toml", [*range(50, 226, 25), 301]
-    injected = build_device(load_config(config)).left.flux * AMPS_PER_CM2
 
     def one(count: int) -> tuple[Any, ...]:
-        with simulate(
-            f"modes_{count}", "run", config, settings={"grid.force_modes": count}
-        ) as result:
-            well = np.interp(25, result["x"], result["density"][-1])
-            return well, result["current_density"][-1], result["wigner"][-1]
+        settings = {"grid.force_modes": count}
+        biased = settings | {"bias.voltage": 0.1}
+        with (
+            simulate(f"modes_{count}", "run", config, settings=settings) as still,
+            simulate(f"modes_{count}_biased", "run", config, settings=biased) as flowing,
+        ):
+            well = np.interp(25, still["x"], still["density"][-1])
+            return well, flowing["current"][-1], still["wigner"][-1]
 
     *runs, (well, current, f) = side_by_side(one, counts)
-    errors = np.array(
+    gaps = [np.abs(w - f) / f.max() for _, _, w in runs]
+    errors = np.abs(
         [
-            [
-                abs(n / well - 1),
-                np.abs(j - current).max() / injected,
-                *(g(np.abs(w - f)) / f.max() for g in (np.mean, np.max)),
-            ]
-            for n, j, w in runs
+            [n / well - 1, j / current - 1, gap.mean(), gap.max()]
+            for (n, j, _), gap in zip(runs, gaps, strict=True)
         ]
     )
     names = ["Well density", "Current", "f, mean", "f, largest"]
@@ -93,11 +91,8 @@ def force_components() -> None:
         ["Components", *names],
         ([c, *(f"{e:.1e}" for e in row)] for c, row in zip(counts, errors, strict=False)),
     )
-    target(
-        "The errors fall",
-        f"by {(errors[0] / errors[-1]).min():.0f} times or more",
-        bool(np.all(errors[-1] < errors[0] / 10)),
-    )
+    fall = (errors[0] / errors[-1]).min()
+    target("Every error falls tenfold from 50 to 225", f"{fall:.0f} times or more", fall > 10)
     with panels(OUT / "paper_convergence.png", 2) as (potential, falling):
         stack = build_device(load_config(config)).stack
         potential.plot(stack.edges, stack.band_edge(stack.edges), color="k")

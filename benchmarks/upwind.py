@@ -1,7 +1,7 @@
 """The baseline: the textbook steady-state Wigner solver.
 
-Second-order upwind differences in x, the dense Wigner kernel in k, inflow boundaries, and one sparse
-direct solve. The k grid spans ±π/2Δx, so that the kernel samples the potential on the x grid.
+Second-order upwind differences in x, the dense Wigner kernel in k, inflow boundaries, and one
+sparse direct solve. The k grid spans ±π/2Δx, so that the kernel samples the potential at nodes.
 """
 
 import numpy as np

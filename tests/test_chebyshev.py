@@ -58,7 +58,7 @@ def test_the_multiplier_is_the_classical_wigner_kernel():
 
 
 def test_a_uniform_force_accelerates_classically(setting):
-    grid, force, components, f = setting
+    grid, force, _, f = setting
     uniform = np.where(force.kappa == 0, 0.02, 0j)
     expected = -0.02 / HBAR * (-2 * (grid.k - 0.1) / 0.1**2 * f)
     assert rate(grid, force.potential_difference(uniform), f)[:, 7] == pytest.approx(

@@ -103,8 +103,10 @@ EXTRAS = [
 )
 def test_any_plausible_device_runs(layers, temperature, bias, extra):
     config = write(
-        f"[device]\narea = 1\npermittivity = 12\ntemperature = {temperature}\nlayers = [{', '.join(layers)}]\n"
-        f"[bias]\nvoltage = {bias}\n[time]\nduration = 3\n[grid]\naccuracy = 'draft'\nnk = 32\n{extra}"
+        f"[device]\narea = 1\npermittivity = 12\ntemperature = {temperature}\n"
+        f"layers = [{', '.join(layers)}]\n"
+        f"[bias]\nvoltage = {bias}\n[time]\nduration = 3\n"
+        f"[grid]\naccuracy = 'draft'\nnk = 32\n{extra}"
     )
     result = call("run", config, "--force", status=(0, 2))
     assert (

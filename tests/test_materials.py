@@ -50,7 +50,8 @@ def test_only_indirect_barriers_are_doubted():
 
 
 def test_keys_override_materials_and_users_define_their_own():
-    layers = '{thickness = 15}, {thickness = 2, material = "MINE"}, {thickness = 2, material = "AlAs", band_offset = 0.2}, {thickness = 15}'
+    layers = '{thickness = 15}, {thickness = 2, material = "MINE"},'
+    layers += '{thickness = 2, material = "AlAs", band_offset = 0.2}, {thickness = 15}'
     own = '[materials.mine]\nbase = "AlAs"\neffective_mass = 0.08\nband_offset = 0.1'
     _, mine, alas, _ = checked(layers, 'material = "GaAs"', own)["layers"]
     assert (mine["band_offset"], mine["effective_mass"], mine["permittivity"]) == (0.1, 0.08, 10.06)
@@ -68,6 +69,6 @@ def test_groups_repeat_and_grades_end_where_they_are_told():
 
 
 def test_an_offset_with_nothing_to_measure_it_from_is_refused():
-    layers = '{thickness = 9, doping = 1e18}, {thickness = 2, material = "AlAs"}, {thickness = 9, doping = 1e18}'
+    layers = '{thickness = 9, doping = 1e18}, {thickness = 2, doping = 1e18, material = "AlAs"}'
     config = write(f"[device]\neffective_mass = 0.067\npermittivity = 12\nlayers = [{layers}]")
     assert "Set device.material" in refusal("check", config)

@@ -40,7 +40,8 @@ def test_holes_put_a_barely_doped_contact_at_the_intrinsic_level():
 
 
 def test_poisson_gives_the_parabolas_of_two_dielectrics():
-    layers = "{thickness = 10, doping = 1e18, permittivity = 10}, {thickness = 20, doping = 1e18, permittivity = 15}"
+    layers = "{thickness = 10, doping = 1e18, permittivity = 10},"
+    layers += "{thickness = 20, doping = 1e18, permittivity = 15}"
     device = build_device(
         load_config(write(f"[device]\neffective_mass = 0.1\nlayers = [{layers}]"))
     )

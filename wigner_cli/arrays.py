@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 
 from numpy.typing import NDArray
 
-# All hold doubles. NumPy's stubs lose the element type in arithmetic, so the names only document it.
+# NumPy's stubs lose the element type in arithmetic, so these names only document it.
 Real = NDArray[Any]
 Complex = NDArray[Any]
 Index = NDArray[Any]

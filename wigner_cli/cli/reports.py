@@ -37,13 +37,15 @@ def preview(report: dict[str, Any]) -> str:
     lines = [
         "Layers                    nm  offset, eV    mass      ε doping, cm⁻³",
         *_shortened([_layer(*pair) for pair in enumerate(report["layers"])]),
-        f"μ above the band edge: {1e3 * fermi['left']:.2f} meV left, {1e3 * fermi['right']:.2f} meV right",
+        f"μ above the band edge: {1e3 * fermi['left']:.2f} meV left,"
+        f" {1e3 * fermi['right']:.2f} meV right",
         "Resonances, with flat bands:" + ("" if resonances else " none"),
         *_shortened(resonances),
         f"Grid: {grid_text(grid)}, coherence length {grid['coherence_length']:.0f} nm, padding"
         f" {grid['padding']:.0f} nm",
         f"Cost of the whole duration: {cost['steps']:,} steps, about {cost['time_s']:,.0f} s,"
-        f" {cost['memory_bytes'] / 1e6:,.0f} MB of memory and {cost['disk_bytes'] / 1e6:,.1f} MB of disk",
+        f" {cost['memory_bytes'] / 1e6:,.0f} MB of memory and"
+        f" {cost['disk_bytes'] / 1e6:,.1f} MB of disk",
     ]
     return "\n".join(lines + [f"Warning: {warning}" for warning in report["warnings"]])
 

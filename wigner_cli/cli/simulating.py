@@ -8,7 +8,7 @@ import click
 
 from wigner_cli.cli import options, reports
 from wigner_cli.cli.console import printable, watching
-from wigner_cli.errors import NotSteadyError
+from wigner_cli.errors import NotSteadyError, StoppedError
 
 if TYPE_CHECKING:
     from wigner_cli.config.models import Config
@@ -29,7 +29,10 @@ def _simulate(
 
     path = output or Path(f"{Path(source_of(config)).stem}.h5")
     with naming(source_of(config)), watching(quiet) as monitor:
-        study(config, Destination(path, force, resume), monitor)
+        try:
+            study(config, Destination(path, force, resume), monitor)
+        except StoppedError:
+            raise StoppedError("Stopped. What was done is saved: go on with --resume.") from None
     with Stored(path) as stored:
         summary = summarise(stored)
         text = as_text(str(path), summary, warnings=False)
@@ -44,7 +47,9 @@ def _simulate(
     if summary["status"] == "diverged" or (
         summary["status"] in ("unsettled", "oscillating") and wanted_steady and not is_ramp
     ):
-        raise NotSteadyError(f"{path}: not steady, but {summary['status']}. The results are kept.")
+        raise NotSteadyError(
+            f"{path}: ended {summary['status']}, not steady. The results are kept."
+        )
 
 
 @click.command()

@@ -109,7 +109,7 @@ class _Resolver:
         own += self._named(layer.material)
         if layer.material and all(given.band_offset is None for given in own):
             self._problems.append(
-                f"{key}.material: its band offset needs a built-in material to be measured from. Set"
+                f"{key}.material: its offset needs a built-in material to be measured from. Set"
                 " device.material, or give this layer a band_offset."
             )
         chain = [*own, _Given(None, device.effective_mass, device.permittivity)]
@@ -121,7 +121,7 @@ class _Resolver:
         for name, value in (("effective_mass", mass), ("permittivity", permittivity)):
             if value is None:
                 self._problems.append(
-                    f"device.{name}: is missing. Set it or device.material, there or in every layer."
+                    f"device.{name}: is missing. Set it or a material, there or in every layer."
                 )
         return Values(offset or 0.0, mass or 1.0, permittivity or 1.0, layer.doping or 0.0)
 

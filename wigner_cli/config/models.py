@@ -180,7 +180,7 @@ class Time(Table):
     step: f.Step | None = None
     """By default it follows from the grid."""
     accelerate: f.Flag | None = None
-    """Jump ahead to a steady state. By default all studies do, but a run only for slow resonances."""
+    """Jump ahead to a steady state. By default `run` does so only for very slow resonances."""
 
 
 class Solver(Table):
@@ -221,7 +221,7 @@ class Circuit(Table):
 
 
 class Sweep(Table):
-    """For `wigner sweep`, whose flags override it. `vary`, `jobs` and `scheduler` serve `ac` too."""
+    """For `wigner sweep`, whose flags override it. The last three keys serve `ac` too."""
 
     start: f.Voltage = Field(default=0.0, alias="from")
     """The first bias."""

@@ -77,7 +77,7 @@ def _choices(config: Config) -> Iterator[str]:
     ):
         yield 'scattering.target: a device without injection has no equilibrium. Use "local".'
     if not config.contacts.inject and config.initial.state == "equilibrium":
-        yield 'initial.state: without injection the equilibrium is empty. Use "packet" or "contact".'
+        yield 'initial.state: without injection there is nothing. Use "packet" or "contact".'
     if config.sweep.rate and config.sweep.step:
         yield "sweep.step: conflicts with sweep.rate. Give a rate for a ramp, or a step for points."
     if config.ac.fmin > config.ac.fmax:
@@ -101,11 +101,11 @@ def _device(config: Config, layers: list[ResolvedLayer], length: float) -> Itera
                 )
     fermi = config.contacts.chemical_potential
     if fermi is not None and fermi < -device.temperature / 100:
-        yield "contacts.chemical_potential: is so far below the band edge that nothing is injected. Raise it."
+        yield "contacts.chemical_potential: is so low that nothing is injected. Raise it."
     has_holes = bool(device.heavy_hole_mass or device.light_hole_mass)
     if has_holes != (device.band_gap is not None):
         key = "band_gap" if has_holes else "heavy_hole_mass"
-        yield f"device.{key}: is missing. Holes need both a band gap and a mass; give both or neither."
+        yield f"device.{key}: is missing. Holes need a band gap and a mass; give both or neither."
 
 
 def _places(config: Config, length: float) -> Iterator[str]:

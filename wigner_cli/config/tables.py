@@ -94,7 +94,7 @@ def _split(lines: list[str]) -> tuple[str, list[Row]]:
 
 
 def _header_and_data(rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Below the header, any row with a digit is data: a faulty first row must not pass as a title."""
+    """Below the header any row with a value is data, lest a faulty first row pass as a title."""
     header: list[str] = []
     first, is_comment = None, True
     for index, (line, cells) in enumerate(rows):

@@ -22,6 +22,7 @@ _MAY_CHANGE = {
     "bias.file",
     "potential.file",
 }
+_UNUSED = {"run": {"sweep", "ac"}, "sweep": {"bias", "ac"}, "ac": {"circuit", "output"}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +52,18 @@ class Checkpoint:
             return None
 
 
-def differences(stored: Any, given: Any, key: str = "") -> Iterator[str]:
-    """The keys that change what a study computes, each with both values."""
-    if stored == given or key in _MAY_CHANGE:
+def differences(kind: str, stored: Any, given: Any, key: str = "") -> Iterator[str]:
+    """The keys that change what a study of this kind computes, each with both values."""
+    if stored == given or key in _MAY_CHANGE or key in _UNUSED[kind]:
         return
     if isinstance(stored, dict) and isinstance(given, dict):
         for name in {**stored, **given}:
-            yield from differences(stored.get(name), given.get(name), f"{key}.{name}".lstrip("."))
+            yield from differences(
+                kind, stored.get(name), given.get(name), f"{key}.{name}".lstrip(".")
+            )
     elif key.endswith("layers") and stored and given and len(stored) == len(given):
         for index, (old, new) in enumerate(zip(stored, given, strict=True)):
-            yield from differences(old, new, f"{key}.{new.get('name', index)}")
+            yield from differences(kind, old, new, f"{key}.{new.get('name', index)}")
     else:
         old, new = ("unset" if v is None else json.dumps(v)[:60] for v in (stored, given))
         yield f"{key} was {old} and is now {new}"

@@ -95,7 +95,7 @@ def _sorted(leg: Leg, name: str = "current") -> tuple[Real, Real]:
 
 
 def landmarks(bias: Real, current: Real) -> Record:
-    """The deepest fall of |J| with rising |V|. The samples are of one polarity, from zero outwards."""
+    """The deepest fall of |J| with rising |V|. The samples are of one polarity, going outwards."""
     found: Record = dict.fromkeys(
         ("peak", "valley", "peak_to_valley_ratio", "negative_resistance_V")
     )

@@ -55,7 +55,7 @@ def _progress(summary: Record) -> Iterator[str]:
         return
     if summary["current_A_cm2"] is not None:
         drifting = ", still drifting" if summary.get("settling") == "drifting" else ""
-        yield f"current    {summary['current_A_cm2']:.5g} A/cm² at {summary['bias_V']:g} V{drifting}"
+        yield "current    {current_A_cm2:.5g} A/cm² at {bias_V:g} V".format(**summary) + drifting
     if (exact := summary.get("exact_current_A_cm2")) is not None:
         yield f"exact      {exact:.5g} A/cm² through the same potential"
     if swing := summary.get("oscillation"):

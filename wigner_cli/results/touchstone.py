@@ -28,7 +28,8 @@ def write_touchstone(stored: Stored) -> list[Path]:
             continue
         relative = admittance * curve["area_cm2"] * _REFERENCE_OHMS
         reflection = (1 - relative) / (1 + relative)
-        note = f"at {curve['bias_V']:g} V, {curve['area_cm2']:g} cm^2 {parameter_label(curve['parameters'])}"
+        note = f"at {curve['bias_V']:g} V, {curve['area_cm2']:g} cm^2 "
+        note += parameter_label(curve["parameters"])
         lines = [f"! Small-signal response {note}".strip(), f"# GHz S RI R {_REFERENCE_OHMS}"]
         for frequency, value in zip(stored["frequency"], reflection, strict=True):
             lines.append(f"{frequency:.15g} {value.real:.17g} {value.imag:.17g}")

@@ -75,7 +75,7 @@ def _saved(path: Path, kind: str, config: Record) -> Checkpoint | None:
     with Stored(path) as stored:
         if stored.kind != kind:
             raise InputError(f"{path}: was made by `wigner {stored.kind}`. Resume it with that.")
-        if changed := list(differences(stored.config, config)):
+        if changed := list(differences(kind, stored.config, config)):
             raise InputError(
                 f"{path}: cannot be resumed with different settings: {'; '.join(changed[:10])}."
                 " Restore them, or start afresh with --force or another -o."

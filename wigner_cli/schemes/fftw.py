@@ -1,7 +1,7 @@
 """Measured FFTW plans, with their wisdom kept in the user's cache folder.
 
 Measured plans differ in their rounding from one planning to the next. Shared wisdom makes runs
-repeatable, as well as quick to start. A cache that is missing, corrupt or read-only costs only time.
+repeatable and quick to start. A cache that is missing, corrupt or read-only costs only time.
 """
 
 import contextlib

@@ -4,7 +4,7 @@
 
 J is the mean particle current. With phasors e^{+iωt}, a capacitor's susceptance is positive. The
 step is taken up, down and not at all. Half the difference is the response, free of drift and of
-even orders; the mean less the undisturbed run is the second order, which shows whether it is linear.
+even orders; the mean less the undisturbed run is the second order, a test of linearity.
 """
 
 from dataclasses import dataclass, replace

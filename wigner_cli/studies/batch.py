@@ -167,7 +167,7 @@ def _outcomes(
                 if index in failed_once:
                     message = (
                         f"A worker failed twice: {repr(error)[:300]}. Check its memory and its"
-                        " version of wigner-cli. The other tasks are saved; --resume repeats this one."
+                        " version of wigner-cli. The rest is saved; --resume repeats this task."
                     )
                     lost.append(f"At {batch.label(index) or 'the only task'}: {message}")
                 else:

@@ -53,7 +53,7 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
                 found[f"depleted {side}"] = (
                     f"The {side} contact is depleted: the density at its edge is down to"
                     f" {share:.0%} of neutral. The current nears all that it can inject, and so"
-                    " depends on the contact's length. Lengthen it or dope it more, to see how much."
+                    " depends on the contact's length. Lengthen it or dope it more."
                 )
     return found
 

@@ -13,4 +13,4 @@ class Monitor:
 
     def pulse(self) -> None:
         if self.stop_requested:
-            raise StoppedError("Stopped. What was done is saved: go on with --resume.")
+            raise StoppedError("Stopped.")

@@ -38,7 +38,7 @@ class Plan:
 
     @property
     def is_linear(self) -> bool:
-        """Whether the potential is independent of the electrons. The steady state is then unique."""
+        """Whether the potential ignores the electrons. The steady state is then unique."""
         return self.device.drop is not None and self.device.circuit is None
 
     def steps(self, duration: float, key: str = "time.duration") -> int:

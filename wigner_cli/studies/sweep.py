@@ -90,7 +90,7 @@ def _points(settings: Sweep, curves: int) -> list[tuple[float, str]]:
     count = int(abs(span) / settings.step + 1e-9) + 1
     if count * (1 + settings.both_ways) * curves > limits.SWEEP_POINTS:
         raise SettingError(
-            f"sweep.step: the sweep is beyond the limit of {limits.SWEEP_POINTS:,} points. Raise the"
+            f"sweep.step: this is beyond the limit of {limits.SWEEP_POINTS:,} points. Raise the"
             " step, or use a ramp."
         )
     biases = np.round(settings.start + np.sign(span) * settings.step * np.arange(count), 12) + 0.0
@@ -147,7 +147,7 @@ def _ramps(curves: list[Variation], settings: Sweep, writer: Writer) -> Batch:
     rows = {name: first.steps // first.cadence[name] + 1 for name in ("time", "profile_time")}
     if 8 * (8 * rows["time"] + 3 * rows["profile_time"] * len(axes["x"])) > limits.CURVE_BYTES:
         raise SettingError(
-            f"output: a ramp that a worker runs is limited to {limits.CURVE_BYTES / 1e9:g} GB. Raise"
+            f"output: a ramp on a worker is limited to {limits.CURVE_BYTES / 1e9:g} GB. Raise"
             " output.trace_interval or output.profile_interval."
         )
     end = min(ramp.steps * ramp.plan.grid.dt for ramp in ramps)

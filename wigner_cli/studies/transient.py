@@ -144,6 +144,9 @@ class _Streamer(Observer):
         except StoppedError:
             self._finish(interrupted=True)
             raise
+        except DivergedError:
+            self._update_record()
+            raise
         self._finish(interrupted=False)
 
     def _parts(self) -> dict[str, State]:
@@ -156,7 +159,7 @@ class _Streamer(Observer):
         if self._watch.jumps:
             note = (
                 "the run jumps ahead towards its steady state, so the trace is no true transient."
-                " The final state is checked by marching on. Set time.accelerate = false to forbid this."
+                " The final state is checked by marching on. time.accelerate = false forbids this."
             )
             self._warn({"accelerated": note}, f"From {march.time:g} fs ")
 
@@ -208,8 +211,8 @@ class _Streamer(Observer):
         if not self._task.until_steady:
             return "completed"
         message = (
-            f"The current was still drifting at {march.time:g} fs. Raise time.duration and go on with"
-            " --resume, or start again with time.accelerate = true."
+            f"The current was still drifting at {march.time:g} fs. Raise time.duration and go on"
+            " with --resume, or start again with time.accelerate = true."
         )
         self._warn({"unsettled": message})
         return "unsettled"

@@ -31,7 +31,7 @@ def count_variations(config: Config, fixed: tuple[str, ...]) -> int:
     count = prod(len(values) for values in config.sweep.vary.values())
     if count > limits.CURVES:
         raise SettingError(
-            f"sweep.vary: its product is beyond the limit of {limits.CURVES} curves. Give fewer values."
+            f"sweep.vary: its product is beyond the limit of {limits.CURVES}. Give fewer values."
         )
     return count
 

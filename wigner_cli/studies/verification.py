@@ -64,8 +64,8 @@ def _solve(plan: Plan, monitor: Monitor) -> _Answer:
         march.run(plan.steps(limit), [watch], monitor.pulse)
         if watch.verdict != "steady":
             raise NotSteadyError(
-                f"The current is {watch.verdict} after {march.time:g} fs, so there is no steady value"
-                " to verify. Choose another bias.voltage, or raise time.duration."
+                f"The current is {watch.verdict} after {march.time:g} fs, so there is no steady"
+                " value to verify. Choose another bias.voltage, or raise time.duration."
             )
         current = march.profile().terminals[CURRENT : CURRENT + 1]
         found, exact = check_steady(plan, scheme, march.profile())

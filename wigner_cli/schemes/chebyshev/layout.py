@@ -77,7 +77,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     )
     if klimas_width(grid) * np.pi / grid.dk > 8:
         raise SettingError(
-            f"solver.klimas_width: {request.klimas_width:g} /nm blurs f beyond recovery. Lower it to"
+            f"solver.klimas_width: {request.klimas_width:g} /nm blurs f for good. Lower it to"
             f" {grid.dk / np.pi:.2g} /nm, or leave it out."
         )
     grid.warnings.extend(_traps(device, grid, wanted, decay))
@@ -100,7 +100,7 @@ def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str
         )
     if grid.cutoff > 2.01 * grid.k_max:
         traps.append(
-            f"Aliasing in k: the force reaches beyond 2 k_max. Lower grid.force_modes to {len(grid.k)}."
+            f"Aliasing in k: the force exceeds 2 k_max. Lower grid.force_modes to {len(grid.k)}."
         )
     length = device.stack.length
     # A packet's correlations reach neither the ends nor the images.

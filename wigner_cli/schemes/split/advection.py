@@ -34,7 +34,7 @@ def flux_weights(first: Index, weights: Real, reach: int) -> Real:
 
 @kernel
 def extend_outflow(f: Real, first: int, last: int) -> None:
-    """Continue the outgoing half of f into the ghost cells beside the columns `first` and `last`."""
+    """Continue the outgoing half of f into the ghost cells beside columns `first` and `last`."""
     half = f.shape[0] // 2
     for j in range(half):
         for i in range(1, POINTS // 2 + 1):
