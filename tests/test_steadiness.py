@@ -90,6 +90,14 @@ def test_an_override_that_breaks_a_rule_names_the_trap(setting, trap):
     assert trap in " ".join(report["warnings"])
 
 
+def test_the_step_follows_a_fast_sine():
+    sine = "--set=bias={waveform = 'sine', amplitude = 0.01, frequency = '500 THz'}"
+    assert json.loads(call("check", RTD, *BRIEF, sine, "--json").stdout)["grid"]["dt"] < 2 / 30
+    assert (
+        "bias.frequency" in call("check", RTD, *BRIEF, sine, "--set=time.step=0.2", status=2).stderr
+    )
+
+
 def test_overrides_are_honoured():
     call(
         "run",

@@ -7,7 +7,7 @@ step is taken up, down and not at all. Half the difference is the response, free
 even orders; the mean less the undisturbed run is the second order, a test of linearity.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -21,7 +21,6 @@ from wigner_cli.physics.constants import AMPS_PER_CM2, GHZ
 from wigner_cli.results.layout import TEXT, Layout
 from wigner_cli.results.touchstone import touchstone_paths
 from wigner_cli.results.writer import Destination, claim
-from wigner_cli.schemes.grid import round_step
 from wigner_cli.schemes.terminals import CURRENT, PARTICLE
 from wigner_cli.studies.batch import Batch, Outcome, run_batch
 from wigner_cli.studies.health import check_state, check_steady
@@ -180,12 +179,7 @@ def _plan(config: Config) -> Plan:
     plan = make_plan(
         config.model_copy(update={"circuit": None}), Waveform.constant(config.bias.voltage)
     )
-    longest = 0.2 / (2 * np.pi * config.ac.fmax / GHZ)
-    if plan.grid.dt <= longest:
-        return plan
-    if config.time.step:
-        raise SettingError(f"time.step: is too long for ac.fmax. Lower it to {longest:.2g} fs.")
-    return replace(plan, grid=replace(plan.grid, dt=round_step(longest)))
+    return plan.resolving(config.ac.fmax / GHZ, "ac.fmax")
 
 
 def _notes(config: Config) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """All that is decided before the first step: the model, the grid, and the device's time scales."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from wigner_cli.physics.device import Device
 from wigner_cli.physics.scattering_states import Resonance, ScatteringStates
 from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes.factory import choose_grid
-from wigner_cli.schemes.grid import TOLERANCE, Grid, Request
+from wigner_cli.schemes.grid import TOLERANCE, Grid, round_step
 
 _EXACT_UP_TO_NM = 600
 
@@ -49,6 +49,15 @@ class Plan:
                 " less time."
             )
         return steps
+
+    def resolving(self, frequency: float, key: str) -> "Plan":
+        """With a step short enough for `frequency`, in cycles per fs."""
+        longest = 0.2 / (2 * np.pi * frequency)
+        if self.grid.dt <= longest:
+            return self
+        if self.config.time.step:
+            raise SettingError(f"time.step: is too long for {key}. Lower it to {longest:.2g} fs.")
+        return replace(self, grid=replace(self.grid, dt=round_step(longest)))
 
     def exact(self, band_diagram: Stack) -> ScatteringStates | None:
         """None for a structure so long that its many resonances would take minutes to resolve."""
@@ -92,12 +101,11 @@ class Plan:
         return max(abs(current), self._one_way_flux * (0.1 if near_zero else 1e-3))
 
 
-def make_plan(
-    config: Config, waveform: Waveform | None = None, request: Request | None = None
-) -> Plan:
+def make_plan(config: Config, waveform: Waveform | None = None) -> Plan:
     device = build_device(config)
     waveform = waveform or build_waveform(config.bias)
     # An inductance swings the diode beyond the source.
     largest = waveform.largest * (1.5 if device.circuit and device.circuit.inductance else 1.0)
-    grid = choose_grid(device, largest, request or build_request(config))
-    return Plan(config, device, waveform, grid, largest)
+    grid = choose_grid(device, largest, build_request(config))
+    plan = Plan(config, device, waveform, grid, largest)
+    return plan.resolving(waveform.frequency, "bias.frequency") if waveform.amplitude else plan

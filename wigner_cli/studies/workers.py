@@ -138,6 +138,8 @@ class Cluster(Workers):
             )
 
     def close(self) -> None:
+        # A client that is reconnecting logs a traceback when it is closed.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
         with contextlib.suppress(OSError, RuntimeError):
             self._client.close(timeout=_CONNECT_SECONDS)
 
