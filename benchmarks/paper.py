@@ -135,6 +135,7 @@ def diode() -> None:
         "10 V per ns, 100 fs": (SCATTERING, *ramp, 10),
         "steady": (RTD, *points),
         "steady, 100 fs": (SCATTERING, *points),
+        "continued": (RTD, "--to", 1, "--step", 0.025),
         "100 V per ns": (RTD, *ramp, 100),
         "1000 V per ns": (RTD, *ramp, 1000),
     }
@@ -199,10 +200,14 @@ def diode() -> None:
         "see the table",
         lower and flatter and damped["peak"]["bias_V"] > peaks[0],
     )
-    bias, trace = results["steady"]["bias"], results["10 V per ns"]
-    gaps = np.abs(np.interp(bias, trace["bias"], trace["current"]) - results["steady"]["current"])
+    bias, trace = results["continued"]["bias"], results["10 V per ns"]
+    gaps = np.abs(
+        np.interp(bias, trace["bias"], trace["current"]) - results["continued"]["current"]
+    )
     gaps /= trace["current"].max()
     sharp = ((bias > 0.36) & (bias < 0.44)) | ((bias > 0.57) & (bias < 0.62))
+    apart = np.abs(results["steady"]["current"] / results["continued"]["current"] - 1)[1:] > 0.02
+    print(f"- Points stepped from equilibrium are on another branch at {bias[1:][apart]} V")
     text = f"{gaps[~sharp].max():.2%}; within 0.36-0.44 V and 0.57-0.62 V, up to {gaps.max():.0%}"
     target(
         "Away from the sharp features the ramp is steady within 2 %",

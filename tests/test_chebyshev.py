@@ -10,7 +10,7 @@ from wigner_cli.schemes.chebyshev.collocation import Collocation
 from wigner_cli.schemes.terminals import CURRENT
 
 BARRIERS = CONFIGS / "paper_double_barrier.toml"
-SMALL = {"grid": {"nx": 65, "nk": 125, "k_max": 1.5, "force_modes": 41}}
+SMALL = {"grid": {"nx": 65, "nk": 125, "k_max": 1.5, "force_modes": 41, "padding": 0}}
 
 
 @pytest.fixture
@@ -45,7 +45,9 @@ def test_the_multiplier_is_the_classical_wigner_kernel():
         return 0.2 * np.exp(-(((place - 25) / 4) ** 2))
 
     table = {"kind": "table", "points": np.column_stack([x, bump(x)]).tolist()}
-    plan, _ = started(BARRIERS, {"potential": table, "grid": {"nx": 33, "nk": 125, "k_max": 1.5}})
+    plan, _ = started(
+        BARRIERS, {"potential": table, "grid": {"nx": 33, "nk": 125, "k_max": 1.5, "padding": 0}}
+    )
     grid, force = plan.grid, SpectralForce(plan.device.stack, plan.grid)
     f = np.exp(-(((grid.k - 0.1) / 0.15) ** 2))
     found = rate(grid, force.potential_difference(force.components(np.zeros(33), 0.0)), f)
@@ -94,8 +96,8 @@ def test_klimas_filtration_keeps_density_and_current():
 
 
 def test_it_follows_the_split_scheme():
-    brief = {"time.duration": 50, "time.stop_when_steady": False}
-    coarse = {"grid": {"nx": 129, "nk": 135, "k_max": 1.2}, "time.step": 0.04}
+    brief = {"time.duration": 250, "time.stop_when_steady": False}
+    coarse = {"grid": {"nx": 145, "nk": 135, "k_max": 1.2}, "time.step": 0.0625}
     with run(CONFIGS / "paper_rtd.toml", brief | coarse) as slow, run(RTD, brief) as fast:
         assert slow["current"] == pytest.approx(fast["current"], abs=0.03 * fast["current"].max())
 
@@ -122,7 +124,9 @@ def test_the_stability_limit_is_where_advection_blows_up():
             "blows up",
         ),
         (CONFIGS / "paper_rtd.toml", ["grid.nk=101"], "Periodic images"),
-        (case("gaas_double"), ["solver.scheme=chebyshev", "grid.nx=257"], "inflow plane"),
+        (case("gaas_double"), ["solver.scheme=chebyshev", "grid.padding=0"], "inflow plane"),
+        (CONFIGS / "paper_rtd.toml", ["grid.padding=0"], "inflow plane"),
+        (CONFIGS / "paper_rtd.toml", ["grid.nx=51"], "too far apart"),
     ],
 )
 def test_settings_known_to_go_wrong_warn(config, settings, words):

@@ -59,6 +59,11 @@ def test_a_slow_ramp_follows_the_steady_curve_after_its_displacement_current():
     assert "no peak" in call("inspect", "ramp.h5").stdout
 
 
+def test_the_turn_of_a_fast_ramp_is_not_taken_for_a_peak():
+    call("sweep", INAS, DRAFT, "--to=0.1", "--rate=1000", "--both-ways", "-o", "ramp.h5")
+    assert summary("ramp.h5")["curves"][0]["peak"] is None
+
+
 def test_varied_keys_in_parallel_agree_with_one_job():
     flags = (
         "--to=0.2",

@@ -25,18 +25,15 @@ class Leg:
     columns: dict[str, NDArray[Any]]
     """`bias`, `current` and what else there is for each sample."""
 
-    @property
-    def label(self) -> str:
-        return parameter_label(self.parameters)
 
-
-def parameter_label(parameters: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{key.removeprefix('device.').removeprefix('layers.')} = {value:g}"
-        if isinstance(value, float)
-        else f"{key.removeprefix('device.').removeprefix('layers.')} = {value}"
-        for key, value in parameters.items()
-    )
+def parameter_label(parameters: dict[str, Any], stored: Stored | None = None) -> str:
+    """With the units, if the file is given."""
+    parts = []
+    for key, value in parameters.items():
+        unit = stored.units(key) if stored and stored.units(key) != "1" else ""
+        text = f"{value:g} {unit}".strip() if isinstance(value, float) else value
+        parts.append(f"{key.removeprefix('device.').removeprefix('layers.')} = {text}")
+    return ", ".join(parts)
 
 
 def parameters(stored: Stored) -> list[dict[str, Any]]:
@@ -71,7 +68,10 @@ def _ramp_legs(stored: Stored) -> list[Leg]:
         return []
     slope = np.sign(np.diff(bias))
     moving = np.flatnonzero(slope)
-    turns = moving[1:][np.diff(slope[moving]) != 0] + 1
+    turns = moving[1:][np.diff(slope[moving]) != 0]
+    # The sample at a turn belongs to neither way: its displacement current is changing sign.
+    ways = np.split(np.arange(len(bias)), turns)
+    ways[1:] = [rows[1:] for rows in ways[1:]]
     names = [
         n for n in ("current", "current_left", "current_right", "diode_voltage") if n in stored
     ]
@@ -79,9 +79,9 @@ def _ramp_legs(stored: Stored) -> list[Leg]:
     varied = parameters(stored) or [{}]
     found = []
     for curve in range(len(currents["current"])):
-        for rows in np.split(np.arange(len(bias)), turns):
+        for rows in ways:
             columns = {"bias": bias[rows]} | {n: v[curve, rows] for n, v in currents.items()}
-            falling = slope[rows[0] - 1] < 0 if rows[0] else bias[rows[-1]] < bias[0]
+            falling = slope[max(rows[0] - 1, 0)] < 0
             direction = "down" if falling else "up"
             found.append(Leg(curve, varied[curve], direction, columns | {"time": time[rows]}))
     return found

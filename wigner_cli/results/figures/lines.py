@@ -15,7 +15,9 @@ def _label(files: list[Stored], stored: Stored, *parts: str) -> str:
 
 
 def _labels(files: list[Stored], stored: Stored) -> list[str]:
-    return [_label(files, stored, parameter_label(row)) for row in parameters(stored) or [{}]]
+    return [
+        _label(files, stored, parameter_label(row, stored)) for row in parameters(stored) or [{}]
+    ]
 
 
 def _legend(axes: Axes) -> None:
@@ -38,7 +40,9 @@ def iv(axes: Axes, files: list[Stored]) -> None:
             shade = colours.setdefault((id(stored), leg.curve), colour(len(colours)))
             bias, current = leg.columns["bias"], leg.columns["current"] / unit
             status, up = leg.columns.get("status"), leg.direction == "up"
-            label = _label(files, stored, leg.label, leg.direction * both_ways)
+            label = _label(
+                files, stored, parameter_label(leg.parameters, stored), leg.direction * both_ways
+            )
             marker = "" if status is None else "o" if not both_ways else ">" if up else "<"
             line = "--" if both_ways and not up else "-"
             axes.plot(

@@ -26,7 +26,7 @@ def _when(stored: Stored, time: float) -> str:
 
 
 def _first_curve(stored: Stored) -> str:
-    return plain(parameter_label(parameters(stored)[0])) if stored.varied else ""
+    return plain(parameter_label(parameters(stored)[0], stored)) if stored.varied else ""
 
 
 def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
@@ -38,7 +38,7 @@ def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
             peaks = [curve["peak"]["bias_V"] for curve in describe_curves(stored) if curve["peak"]]
             bias = peaks[0] if peaks else float(stored["bias"][-1])
         row = points_near(stored, bias)[0]
-        label = plain(parameter_label(parameters(stored)[row])) if stored.varied else ""
+        label = plain(parameter_label(parameters(stored)[row], stored)) if stored.varied else ""
         return (
             stored["potential"][row],
             stored["density"][row],
@@ -130,7 +130,7 @@ def density(axes: Axes, stored: Stored, moment: Moment) -> None:
             along = along / span
     peak = np.nanmax(values, initial=1.0)
     floor = max(np.nanmin(values, initial=peak / 2), 1e-3 * peak)
-    norm = LogNorm(10 ** np.floor(np.log10(floor)), peak, clip=True)
+    norm = LogNorm(min(floor, peak / 12), peak, clip=True)
     mesh = axes.pcolormesh(
         stored["x"], along, np.maximum(values, floor), norm=norm, cmap="magma", rasterized=True
     )

@@ -1,8 +1,8 @@
 """The grid of the Chebyshev scheme.
 
-With grid.nx given, the grid is the published one: the device alone, and no absorber but the
-filter. Otherwise the device is padded and long correlations are absorbed, as in the split scheme,
-because a narrow resonance goes wrong without both.
+By default the device is padded, and the Hou-Li filter is joined by the absorber, as in the split
+scheme: a narrow resonance or a field near a contact goes wrong without both. With grid.padding = 0
+the method is the published one, on the device alone and with its filters alone.
 """
 
 import numpy as np
@@ -20,6 +20,12 @@ from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
 
 # k_max over a barrier's decay constant. The error of a sharp cut-off falls as K⁻³.
 _TAIL: dict[Accuracy, float] = {"draft": 2.5, "standard": 4.0, "fine": 5.8}
+_OVERSAMPLING = 1.2
+_SPARE_POINTS = 16
+
+
+def _longest_domain(nx: int, wavenumber: float) -> float:
+    return (nx - _SPARE_POINTS) * np.pi / (_OVERSAMPLING * wavenumber)
 
 
 def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
@@ -33,17 +39,20 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     tallest_step = float(np.abs(stack.start[1:] - stack.end[:-1]).max(initial=0.0))
     decay = device.left.wavenumber(tallest_step)
     k_max = request.k_max or max(1.3 * wanted.classical_k, _TAIL[request.accuracy] * decay, 0.5)
-    published = request.nx is not None and request.coherence_length is None
+    bare = request.padding == 0 or "hou-li" not in request.filters
+    published = bare and request.coherence_length is None
     reach = request.coherence_length or wanted.absorber_end
-    padding = request.padding or 0.0
-    if request.padding is None and not published:
-        padding = wanted.padding(reach)
+    padding = wanted.padding(reach) if request.padding is None else request.padding
+    if request.nx and request.padding is None:  # no more than the points can resolve
+        padding = float(
+            np.clip((_longest_domain(request.nx, 2 * k_max) - stack.length) / 2, 0, padding)
+        )
     domain = stack.length + 2 * padding
     # x ± y/2 must stay clear of the force's periodic images.
     box = 2 * domain if published else max(domain - padding + reach / 2, reach) + 5
     nk = (request.nk or int(2 * k_max * box / np.pi) + 2) | 1
     cutoff = request.cutoff or ((request.force_modes or nk) - 1) * 2 * k_max / (nk - 1)
-    nx = request.nx or int(1.2 * max(cutoff, 2 * k_max) * domain / np.pi) + 16
+    nx = request.nx or int(_OVERSAMPLING * max(cutoff, 2 * k_max) * domain / np.pi) + _SPARE_POINTS
     refuse_if_huge(nx, nk)
     if nx > limits.CHEBYSHEV_POINTS:
         raise SettingError(
@@ -113,6 +122,10 @@ def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str
         )
     if alone:
         return traps
+    if np.diff(grid.nodes).max() * min(grid.cutoff, 2 * grid.k_max) > np.pi:
+        traps.append(
+            "The points in x are too far apart for the force's shortest waves. Raise grid.nx."
+        )
     if grid.absorber is not None:
         return traps + coherence_warnings(wanted, grid.request, grid.absorber[1], grid.padding)
     if "hou-li" not in grid.request.filters:
@@ -120,11 +133,12 @@ def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str
             "Correlations wrap round in y: nothing absorbs them, and the current can come out ten"
             ' times too small. Include "hou-li" in solver.filter.'
         )
-    if _resonance_reaches_inflow(device, wanted.clearance + 2 * grid.padding):
+    # With space charge there is a force right at the inflow plane.
+    exposed = device.drop is None and grid.padding == 0
+    if exposed or _resonance_reaches_inflow(device, wanted.clearance + 2 * grid.padding):
         traps.append(
-            "Correlations with a narrow resonance reach the inflow plane. The current can be 15 %"
-            " off or more, and finer grids do not help. Leave grid.nx out, so that the device is"
-            ' padded, or use solver.scheme = "split".'
+            "Correlations with the device reach the inflow plane. The current can be 15 % off or"
+            " more, and finer grids do not help. Leave grid.padding out, and filter by Hou-Li."
         )
     return traps
 
