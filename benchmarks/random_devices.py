@@ -49,11 +49,12 @@ def _one(seed: int) -> dict[str, Any]:
     config.write_text(text)
     with simulate(config.stem, "run", config) as result:
         summary = result.summary
-    report = wigner("verify", config, "--json", settings={"solver.threads": 1})
+    report = json.loads(wigner("verify", config, "--json", settings={"solver.threads": 1}))
     return {
         "description": description,
         "error": summary["current_A_cm2"] / scattering_states(load_config(config)).current() - 1,
-        "estimate": json.loads(report)["estimated_relative_error"] if report else np.nan,
+        "estimate": report["estimated_relative_error"],
+        "refinement": report["estimated_relative_error"] - report["errors"]["interfaces"],
         "warned": any("unreliable" in w or "drifting" in w for w in summary["warnings"]),
         "seconds": summary["wall_time_s"],
     }
@@ -76,10 +77,11 @@ def check() -> None:
     )
     good = sum(abs(d["error"]) <= 0.01 for d in found)
     silent = sum(abs(d["error"]) > 0.03 and not d["warned"] for d in found)
-    bounded = sum(abs(d["error"]) <= max(2 * d["estimate"], 1e-3) for d in found)
     target("At least 28 within 1 %", str(good), good >= 28)
     target("None beyond 3 % without a warning", str(silent), silent == 0)
-    target("All within twice the estimate, or 0.1 %", str(bounded), bounded == len(found))
+    for key, name in (("estimate", "`verify`'s total"), ("refinement", "its refinements alone")):
+        bounded = sum(abs(d["error"]) <= max(2 * d[key], 1e-3) for d in found)
+        target(f"All within twice {name}, or 0.1 %", str(bounded), bounded == len(found))
 
 
 PARTS = {"check": check}

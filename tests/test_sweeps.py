@@ -64,6 +64,13 @@ def test_the_turn_of_a_fast_ramp_is_not_taken_for_a_peak():
     assert summary("ramp.h5")["curves"][0]["peak"] is None
 
 
+def test_a_ramp_begun_here_is_resumed_here():
+    ramp = ("sweep", INAS, DRAFT, "--to=0.1", "--rate=1000", "-o", "ramp.h5")
+    call(*ramp)
+    call(*ramp, "--resume", "--scheduler=tcp://127.0.0.1:1")
+    assert summary("ramp.h5")["status"] == "completed"
+
+
 def test_varied_keys_in_parallel_agree_with_one_job():
     flags = (
         "--to=0.2",

@@ -3,7 +3,12 @@
 from typing import Any
 
 _MOST_ROWS = 40
-_SOURCES = {"cutoff": "cut-off", "coherence": "coherence length", "time_step": "time step"}
+_SOURCES = {
+    "interfaces": "interface fit",
+    "cutoff": "cut-off",
+    "coherence": "coherence length",
+    "time_step": "time step",
+}
 
 
 def _shortened(rows: list[str]) -> list[str]:

@@ -49,6 +49,8 @@ class Grid:
     """From which y correlations are absorbed, and at which they are gone, nm."""
     dt: float
     potential: SmoothPotential
+    misfit: float = 0.0
+    """The relative error left in the transfer matrices of fitted interfaces."""
     warnings: list[str] = field(default_factory=list)
 
     @property

@@ -12,6 +12,7 @@ from wigner_cli.config.models import Config, Sweep, duration, resolved
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.results.layout import PROFILES, TEXT, Layout
+from wigner_cli.results.reader import Stored
 from wigner_cli.results.writer import Destination, Writer, claim
 from wigner_cli.studies import recording
 from wigner_cli.studies.batch import Batch, Outcome, run_batch
@@ -37,7 +38,7 @@ def sweep(config: Config, destination: Destination, monitor: Monitor) -> None:
     settings = config.sweep
     _check(config)
     count = count_variations(config, ("sweep.", "bias.", "ac."))
-    if settings.rate and not settings.vary and not settings.scheduler:
+    if settings.rate and not settings.vary and not _is_for_a_worker(settings, destination):
         simulate(_ramp(config, settings), destination, monitor)
         return
     points = [] if settings.rate else _points(settings, count)
@@ -48,6 +49,14 @@ def sweep(config: Config, destination: Destination, monitor: Monitor) -> None:
         else:
             batch = _steady(curves, settings, points, writer)
         run_batch(batch, settings, writer, monitor)
+
+
+def _is_for_a_worker(settings: Sweep, destination: Destination) -> bool:
+    """A single ramp is stored differently if a worker runs it, so a resume keeps to the old way."""
+    if destination.resume and destination.path.is_file():
+        with Stored(destination.path) as stored:
+            return "curve" in stored
+    return settings.scheduler is not None
 
 
 def _check(config: Config) -> None:

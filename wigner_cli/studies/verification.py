@@ -132,7 +132,10 @@ def verify(config: Config, monitor: Monitor) -> dict[str, Any]:
 
     # Each change is scaled up by what the refined run has left: at second order in Δt a quarter,
     # and of the other two, which fall at least as the cube, under a half.
+    # The fitted interfaces' error wanders with the cut-off, so two cut-offs can agree by chance.
+    # Their residual shows it anyway, doubled because a transmission is an amplitude squared.
     errors = {
+        "interfaces": 2 * plan.grid.misfit,
         "cutoff": 1.8 * change("cutoff", "time_step"),
         "coherence": 1.5 * change("coherence", "base"),
         "time_step": 4 / 3 * change("time_step", "base"),
@@ -142,6 +145,7 @@ def verify(config: Config, monitor: Monitor) -> dict[str, Any]:
         "coherence": f"grid.coherence_length = {plans['coherence'].grid.coherence_length:.0f}",
         "time_step": f"time.step = {plan.grid.dt / 2:.3g}",
     }
+    settings["interfaces"] = settings["cutoff"]
     return {
         "current": float(base.last) * AMPS_PER_CM2,
         "estimated_relative_error": sum(errors.values()),

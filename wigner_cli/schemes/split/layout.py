@@ -26,7 +26,7 @@ class _Rules:
     cutoff_ratio: float
     """The largest K/k_max."""
     spurious: float
-    """The bound on aliased flux. Measured errors in the current are about a thirtieth of it."""
+    """The bound on aliased flux. The error in the current measures a fifth of it, or far less."""
     phase: float
     """The largest ħK²Δt/2m. At 2π the step resonates with the force."""
 
@@ -79,6 +79,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
         absorber=wanted.absorber(nk * stride * dx),
         dt=request.dt or round_step(longest),
         potential=fitted.potential,
+        misfit=fitted.misfit,
     )
     if grid.dt > 20 * longest:
         raise SettingError(
@@ -86,7 +87,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
             " follow. Lower it, or leave it out."
         )
     grid.warnings.extend(coherence_warnings(wanted, request, grid.coherence_length, grid.padding))
-    grid.warnings.extend(_traps(grid, needed_k, longest, fitted.misfit))
+    grid.warnings.extend(_traps(grid, needed_k, longest))
     return grid
 
 
@@ -149,14 +150,14 @@ def _lay_out(
     return max(nx, 16), nk, float(dx), stride
 
 
-def _traps(grid: Grid, needed_k: float, longest: float, misfit: float) -> list[str]:
+def _traps(grid: Grid, needed_k: float, longest: float) -> list[str]:
     traps = []
     if grid.k_max < 0.85 * needed_k:
         traps.append(
             f"The cut-off is too low: k_max is {grid.k_max:.2f} /nm and this device and bias need"
             f" {needed_k:.2f} /nm. Raise grid.k_max or grid.nx, or leave them out."
         )
-    elif misfit > max(TOLERANCE[grid.request.accuracy] / 2, 3e-3):
+    elif grid.misfit > max(TOLERANCE[grid.request.accuracy] / 2, 3e-3):
         traps.append(
             f"The cut-off is too low: with force components up to {grid.cutoff:.2f} /nm the"
             " interfaces do not scatter as they should, so the current is unreliable. Raise"
