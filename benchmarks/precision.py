@@ -33,10 +33,11 @@ def diagram() -> None:
     config = load_config(CONFIG, {"bias.voltage": BIAS})
     exact, device = scattering_states(config).current(), build_device(config)
     rows = side_by_side(_march, range(len(_RUNS)))
-    for nx, nk in ((60, 48), (120, 96), (180, 144), (240, 192), (360, 288)):
-        began = time.perf_counter()
-        current = steady_current(device, BIAS, nx, nk)
-        rows.append(("upwind", f"{nx} × {nk}", time.perf_counter() - began, current))
+    for name, absorbing in (("upwind", False), ("upwind, absorbing", True)):
+        for nx, nk in ((60, 96), (120, 192), (180, 288), (240, 384)):
+            began = time.perf_counter()
+            current = steady_current(device, BIAS, nx, nk, absorbing=absorbing)
+            rows.append((name, f"{nx} × {nk}", time.perf_counter() - began, current))
     table(
         ["Method", "Grid", "s", "Error"],
         (
@@ -45,7 +46,7 @@ def diagram() -> None:
         ),
     )
     with panels(OUT / "work_precision.png", 1) as (axes,):
-        for name, marker in (("split", "o"), ("chebyshev", "s"), ("upwind", "^")):
+        for name, marker in zip(dict.fromkeys(row[0] for row in rows), "os^v", strict=True):
             points = [(s, 100 * abs(j / exact - 1)) for method, _, s, j in rows if method == name]
             axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
         axes.axhline(1, color="0.6", lw=0.6)

@@ -1,5 +1,6 @@
 """Costs, each as a ratio to something measured beside it. Run this on an idle machine."""
 
+import logging
 import os
 import subprocess
 import time
@@ -94,14 +95,20 @@ def _whole_run(settings: dict[str, Any]) -> dict[str, Any]:
 
 def with_output() -> None:
     """Whole runs, less the cost of a start, so that Poisson and all the default output count."""
-    for grid, duration in (({}, 20_000), ({"grid.nx": 512, "grid.nk": 512}, 300)):
-        ratios = []
-        for _ in range(3):
-            short, long = (_whole_run(grid | {"time.duration": span}) for span in (1, duration))
-            each = (long["wall_time_s"] - short["wall_time_s"]) / (long["steps"] - short["steps"])
-            nx, nk = long["grid"]["nx"], long["grid"]["nk"]
-            ratios.append(each / _best(fft_pair(nx, nk))[0])
-        ratio = float(np.median(ratios))
+    logging.getLogger("wigner_cli").setLevel(logging.ERROR)
+    for grid, duration in (({}, 20_000), ({"grid.nx": 512, "grid.nk": 512}, 1000)):
+        short = min(
+            (_whole_run(grid | {"time.duration": 1}) for _ in range(2)),
+            key=lambda s: s["wall_time_s"],
+        )
+        nx, nk = short["grid"]["nx"], short["grid"]["nk"]
+        pair = fft_pair(nx, nk)
+        # A run cannot pick its best moments, so neither may the FFTs: take their mean around it.
+        pairs = [pair() for _ in range(30)]
+        long = _whole_run(grid | {"time.duration": duration})
+        pairs += [pair() for _ in range(30)]
+        each = (long["wall_time_s"] - short["wall_time_s"]) / (long["steps"] - short["steps"])
+        ratio = each / np.mean(pairs)
         target(f"A step of {nx} × {nk} with output costs 1.6 pairs", f"{ratio:.2f}", ratio <= 1.6)
 
 

@@ -12,8 +12,8 @@ from wigner_cli.physics.constants import AMPS_PER_CM2, HBAR, VELOCITY
 from wigner_cli.physics.device import Device
 
 
-def steady_current(device: Device, bias: float, nx: int, nk: int) -> float:
-    """A/cm², for a fixed potential and one mass."""
+def steady_current(device: Device, bias: float, nx: int, nk: int, *, absorbing: bool) -> float:
+    """A/cm², for a fixed potential and one mass. The textbook form is not `absorbing`."""
     diagram = device.with_linear_drop(bias)
     dx = diagram.length / nx
     dk = np.pi / (nk * dx)
@@ -26,6 +26,9 @@ def steady_current(device: Device, bias: float, nx: int, nk: int) -> float:
     cell, shift = nk // 2 + np.arange(nx)[:, None], np.arange(1, nk // 2 + 1)
     difference = potential[cell + shift] - potential[cell - shift]
     kernel = difference @ np.sin(2 * dx * dk * np.outer(shift, np.arange(nk))) * 2 / (nk * HBAR)
+    if absorbing:  # at large separations, where correlations would wrap round
+        rate = 0.6 * np.clip((2 * shift / nk - 0.3) / 0.7, 0, 1) ** 3
+        kernel += rate @ np.cos(2 * dx * dk * np.outer(shift, np.arange(nk))) * 2 / nk
     gaps = np.subtract.outer(np.arange(nk), np.arange(nk)) % nk
     generation = sparse.block_diag([row[gaps] for row in kernel])
 

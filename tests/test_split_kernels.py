@@ -9,6 +9,7 @@ from tests.helpers import RTD, hold, started
 from wigner_cli.schemes import fftw, terminals
 from wigner_cli.schemes.split import advection
 from wigner_cli.schemes.split.acceleration import accelerate, fill_phases
+from wigner_cli.schemes.split.team import take_steps
 
 _SHIFTS = np.linspace(-3.7, 3.7, 10)
 
@@ -32,15 +33,20 @@ def test_advection_is_a_weighted_sum_and_exact_for_polynomials():
 def test_face_fluxes_account_for_what_advection_moves():
     f = np.random.default_rng(1).random((10, 96))
     crossing = np.ascontiguousarray(advection.flux_weights(*advection.stencils(_SHIFTS), 12))
-    net = advection.face_flux(f, 20, crossing) - advection.face_flux(f, 41, crossing)
-    assert net == pytest.approx(advected(f)[:, 4:25].sum() - f[:, 20:41].sum(), abs=1e-12)
+    fluxes = np.zeros(2)
+    advection.face_flux(f, 20, crossing, fluxes[:1])
+    advection.face_flux(f, 41, crossing, fluxes[1:])
+    assert fluxes[0] - fluxes[1] == pytest.approx(
+        advected(f)[:, 4:25].sum() - f[:, 20:41].sum(), abs=1e-12
+    )
 
 
 def test_outflow_is_extended_and_inflow_kept():
     f = np.random.default_rng(2).random((4, 30))
     expected = f.copy()
     expected[:2, 2:10], expected[2:, 20:28] = f[:2, 10:11], f[2:, 19:20]
-    advection.extend_outflow(f, 10, 19)
+    advection.extend_outflow(f, 10, -1)
+    advection.extend_outflow(f, 19, 1)
     assert np.array_equal(f, expected)
 
 
@@ -76,6 +82,11 @@ def test_threads_leave_the_result_unchanged():
     one, two = (started(RTD, settings | {"solver.threads": n})[1] for n in (1, 2))
     assert (one.threads, two.threads) == (1, 2)
     assert hold(two, 0.4, 50) == pytest.approx(hold(one, 0.4, 50), rel=1e-12, abs=1e-20)
+
+
+def test_a_failing_thread_does_not_hang_the_others():
+    with pytest.raises(ZeroDivisionError):
+        take_steps(10**9, [[], [(divmod, (1, 0))]], lambda step: None, [[], []])
 
 
 def test_the_time_loop_allocates_no_arrays():

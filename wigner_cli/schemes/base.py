@@ -117,6 +117,8 @@ class Scheme(ABC):
         return np.outer(self._contacts[0], 1 - position) + np.outer(self._contacts[1], position)
 
     def _smoothed(self, f: Real, power: int = 1) -> Real:
+        if self._smoothing[-1] == 1:
+            return f
         spectrum = np.fft.rfft(f, axis=0).T * self._smoothing**power
         return np.fft.irfft(spectrum.T, len(f), axis=0)
 

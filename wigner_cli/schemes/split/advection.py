@@ -33,13 +33,12 @@ def flux_weights(first: Index, weights: Real, reach: int) -> Real:
 
 
 @kernel
-def extend_outflow(f: Real, first: int, last: int) -> None:
-    """Continue the outgoing half of f into the ghost cells beside columns `first` and `last`."""
+def extend_outflow(f: Real, column: int, side: int) -> None:
+    """Continue the outgoing half of f from an end `column` into the ghosts on its `side`, ±1."""
     half = f.shape[0] // 2
-    for j in range(half):
+    for j in range(half if side > 0 else 0, 2 * half if side > 0 else half):
         for i in range(1, POINTS // 2 + 1):
-            f[j, first - i] = f[j, first]
-            f[half + j, last + i] = f[half + j, last]
+            f[j, column + side * i] = f[j, column]
 
 
 @kernel
@@ -70,8 +69,8 @@ def advect(f: Real, column: int, count: int, first: Index, weights: Real, out: R
 
 
 @kernel
-def face_flux(f: Real, column: int, crossing: Real) -> float:
-    """What the next advection carries through the left face of `column`."""
+def face_flux(f: Real, column: int, crossing: Real, out: Real) -> None:
+    """Put into `out` what the next advection carries through the left face of `column`."""
     width = crossing.shape[1]
     even = odd = spread(0.0)
     for j in range(f.shape[0]):
@@ -79,4 +78,4 @@ def face_flux(f: Real, column: int, crossing: Real) -> float:
         for i in range(0, width, 8):
             even = even + load(f, cell + i) * load(crossing, part + i)
             odd = odd + load(f, cell + i + 4) * load(crossing, part + i + 4)
-    return float(total(even + odd))
+    out[0] = total(even + odd)

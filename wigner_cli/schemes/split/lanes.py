@@ -24,7 +24,8 @@ class _Lanes(types.Type):  # type: ignore[misc]
 
 _LANES = _Lanes("four doubles")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
-_builtin: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+builtin: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+"""Defines a function for kernels by the instructions that it stands for."""
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -36,7 +37,7 @@ def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), WIDTH)(order))
 
 
-@_builtin
+@builtin
 def load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
@@ -44,7 +45,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     return _LANES(array, types.intp), build
 
 
-@_builtin
+@builtin
 def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=8)
@@ -52,7 +53,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _LANES), build
 
 
-@_builtin
+@builtin
 def spread(_: Any, value: Any) -> Any:
     """The same value in every lane."""
 
@@ -63,7 +64,7 @@ def spread(_: Any, value: Any) -> Any:
     return _LANES(types.float64), build
 
 
-@_builtin
+@builtin
 def over_i(_: Any, lanes: Any) -> Any:
     """(a, b, c, d) to (b, −a, d, −c): two complex numbers, divided by i."""
 
@@ -74,7 +75,7 @@ def over_i(_: Any, lanes: Any) -> Any:
     return _LANES(_LANES), build
 
 
-@_builtin
+@builtin
 def total(_: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         halves = builder.fadd(arguments[0], _shuffled(builder, arguments[0], [2, 3, 0, 1]))
@@ -84,7 +85,7 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
-    @_builtin
+    @builtin
     def apply(_: Any, left: Any, right: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, instruction)(*arguments, flags=("contract",))

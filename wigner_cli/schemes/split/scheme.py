@@ -5,7 +5,7 @@ taken in slabs that fit the cache; threads share the slabs out, which leaves the
 """
 
 import os
-import time
+import timeit
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from wigner_cli.schemes.base import Scheme
 from wigner_cli.schemes.grid import Grid
 from wigner_cli.schemes.split import advection
 from wigner_cli.schemes.split.acceleration import accelerate, fill_phases, stepped_band_edge
-from wigner_cli.schemes.split.team import Call, perform, team
+from wigner_cli.schemes.split.team import Call, perform, take_steps
 from wigner_cli.schemes.terminals import COLUMNS, DIODE_VOLTAGE, LEFT, record
 
 _SLAB_POINTS = 60_000
@@ -67,7 +67,8 @@ class SplitScheme(Scheme):
         width = -(-nx // (advection.BLOCK * count)) * advection.BLOCK
         self._slabs = [(start, min(width, nx - start)) for start in range(0, nx, width)]
         self._spectra = fftw.aligned(len(self._slabs), nk, _pitch(width))
-        self._indices = np.array([ghosts, grid.inside.start, width, self._margin])
+        self._fluxes = np.zeros(2)
+        self._indices = np.array([grid.inside.start, width, self._margin])
         self._numbers = np.array(
             [self._weight, dx / grid.dt, self._displacement, device.built_in, grid.dt / HBAR]
         )
@@ -81,8 +82,10 @@ class SplitScheme(Scheme):
         self._before: list[list[Call]] = [[] for _ in range(self.threads)]
         self._after: list[list[Call]] = [[] for _ in range(self.threads)]
         scratch = [fftw.aligned(*self._spectra.shape[1:]) for _ in range(self.threads)]
+        thread = 0
         for index, (start, count) in enumerate(self._slabs):
-            thread = index * self.threads // len(self._slabs)
+            if count >= advection.POINTS:  # a sliver at the end shares its neighbour's ghosts
+                thread = index * self.threads // len(self._slabs)
             shifted, spectrum, column = scratch[thread], self._spectra[index], ghosts + start
             packed = spectrum[:, :count].view(complex)
             forward = fftw.plan(shifted[:, :count].view(complex), packed, 0, forward=True)
@@ -103,8 +106,16 @@ class SplitScheme(Scheme):
                 common = (self._kept[start : start + count], np.empty(count))
                 before.insert(1, (relax, (shifted, 0, first, *common)))
                 after.append((relax, (field, column, second, *common)))
+            # The thread whose cache holds an end of the device measures the flux there.
+            for side, face in enumerate((self.grid.inside.start, self.grid.inside.stop)):
+                if start <= face - side < start + count:
+                    flux = (field, ghosts + face, self._crossing, self._fluxes[side:])
+                    before.insert(0, (advection.face_flux, flux))
             self._before[thread] += before
             self._after[thread] += after
+        left, right = self._outflows()
+        self._before[0].insert(0, left)
+        self._before[thread].insert(0, right)
         field[:] = 0.0
         self.f[:] = kept_f
         if self.device.injects:
@@ -116,15 +127,11 @@ class SplitScheme(Scheme):
         most = min(usable_cores(), len(self._slabs))
         if most == 1 or self.f.size < _THREADED_FROM_POINTS:
             return 1
-        seconds = {}
+        seconds, source = {}, np.zeros(3 + 5_000_000 // self.f.size)
         for self.threads in sorted({1, 2, max(most // 2, 1), most}):
             self._share_out()
-            self.advance(np.zeros(2))
-            began = time.perf_counter()
-            self.advance(np.zeros(3 + 4_000_000 // self.f.size))
-            seconds[self.threads] = (time.perf_counter() - began) * (
-                1.15 if self.threads > 1 else 1
-            )
+            best = min(timeit.repeat(lambda: self.advance(source), number=1, repeat=3))
+            seconds[self.threads] = best * (1.2 if self.threads > 1 else 1)  # must clearly pay
         return min(seconds, key=lambda threads: seconds[threads])
 
     def _aim_at(self, targets: Real) -> None:
@@ -134,30 +141,24 @@ class SplitScheme(Scheme):
 
     def _between_arguments(self, source: Real, trace: Real) -> tuple[Any, ...]:
         return (
-            *(self._field, self._spectra, self._crossing, self._indices, self._numbers),
+            *(self._fluxes, self._spectra, self._indices, self._numbers),
             *(self._mesh, self._densities, self.potential, self._fixed, self._phases),
             *(self._memory, self._propagator, source, trace),
         )
 
-    def _extend(self) -> tuple[Real, int, int]:
-        return self._field, self._ghosts, self._ghosts + self.f.shape[1] - 1
+    def _outflows(self) -> list[Call]:
+        ends = ((self._ghosts, -1), (self._ghosts + len(self.grid.nodes) - 1, 1))
+        return [(advection.extend_outflow, (self._field, *end)) for end in ends]
 
     def advance(self, source: Real) -> Real:
         trace = np.empty((len(source) - 1, COLUMNS))
-        arguments, ends = self._between_arguments(source, trace), self._extend()
-        before, after = self._before, self._after
-        with team(self.threads) as together:
-            for row in range(len(trace)):
-                advection.extend_outflow(*ends)
-                together(before)
-                _between(row, *arguments)
-                together(after)
+        arguments = self._between_arguments(source, trace)
+        take_steps(len(trace), self._before, lambda row: _between(row, *arguments), self._after)
         return trace
 
     def _look_ahead(self, source: Real) -> tuple[Real, Real]:
         earlier, left_before = self._densities[1].copy(), self._memory[LEFT]
         trace = np.empty((1, COLUMNS))
-        advection.extend_outflow(*self._extend())
         for calls in self._before:
             perform(calls)
         _between(0, *self._between_arguments(source, trace))
@@ -168,7 +169,7 @@ class SplitScheme(Scheme):
     def _advected(self) -> Real:
         count = len(self.grid.nodes)
         out = np.empty((len(self.grid.k), count + advection.BLOCK))
-        advection.extend_outflow(*self._extend())
+        perform(self._outflows())
         advection.advect(self._field, self._ghosts, count, self._first, self._weights, out)
         return out[:, :count]
 
@@ -186,9 +187,8 @@ class SplitScheme(Scheme):
 @kernel
 def _between(
     row: int,
-    field: Real,
+    fluxes: Real,
     spectra: Real,
-    crossing: Real,
     indices: Index,
     numbers: Real,
     mesh: Real,
@@ -202,11 +202,10 @@ def _between(
     trace: Real,
 ) -> None:
     """All that happens along ξ alone between the two FFTs: currents, circuit, Poisson and E."""
-    ghosts, first, width, margin = indices
+    first, width, margin = indices
     weight, cell_rate, displacement, built_in, phase_rate = numbers
     count = len(potential)
-    left = advection.face_flux(field, ghosts + first, crossing)
-    right = advection.face_flux(field, ghosts + first + count, crossing)
+    left, right = fluxes[0], fluxes[1]
     # By continuity, what a cell stores is missing from the flux through the rest of the device.
     mean = left
     slab, column = divmod(first, width)
