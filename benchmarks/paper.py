@@ -207,7 +207,7 @@ def diode() -> None:
     gaps /= trace["current"].max()
     sharp = ((bias > 0.36) & (bias < 0.44)) | ((bias > 0.57) & (bias < 0.62))
     apart = np.abs(results["steady"]["current"] / results["continued"]["current"] - 1)[1:] > 0.02
-    print(f"- Points stepped from equilibrium are on another branch at {bias[1:][apart]} V")
+    print(f"- Points stepped from equilibrium differ from continued ones at {bias[1:][apart]} V")
     text = f"{gaps[~sharp].max():.2%}; within 0.36-0.44 V and 0.57-0.62 V, up to {gaps.max():.0%}"
     target(
         "Away from the sharp features the ramp is steady within 2 %",

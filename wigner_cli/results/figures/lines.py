@@ -79,7 +79,9 @@ def current(axes: Axes, files: list[Stored]) -> None:
             axes.plot(time, values / unit, label="terminal" if alone else label, zorder=3)
         for side in ("left", "right") if alone else ():
             axes.plot(time, stored[f"current_{side}"] / unit, lw=0.7, label=f"{side} contact")
-    axes.set(xlabel=time_title, ylabel=title)
+    # Leave room for the legend.
+    low, high = axes.get_ylim()
+    axes.set(xlabel=time_title, ylabel=title, ylim=(low, high + 0.25 * (high - low)))
     _legend(axes)
 
 

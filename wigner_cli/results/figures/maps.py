@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import AsinhNorm, LogNorm
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from wigner_cli.arrays import Real
 from wigner_cli.results.curves import describe_curves, parameter_label, parameters
@@ -134,6 +135,8 @@ def density(axes: Axes, stored: Stored, moment: Moment) -> None:
     mesh = axes.pcolormesh(
         stored["x"], along, np.maximum(values, floor), norm=norm, cmap="magma", rasterized=True
     )
-    bar = axes.figure.colorbar(mesh, ax=axes, label="Density (cm⁻³)")
+    bar = axes.figure.colorbar(mesh, ax=axes, label="Density (10¹⁸ cm⁻³)")
+    bar.locator = LogLocator(subs=(1, 3))
+    bar.formatter = FuncFormatter(lambda value, _: f"{value / 1e18:g}")
     bar.ax.yaxis.set_minor_formatter("")
     axes.set(xlabel="x (nm)", ylabel=title, title=_first_curve(stored))
