@@ -198,7 +198,7 @@ def test_a_resonance_too_slow_to_wait_for_is_jumped_over_and_the_user_told():
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"solver.scheme": "chebyshev", "grid": {"nx": 171, "nk": 165, "k_max": 1.2}}]
+    "settings", [{}, {"solver.scheme": "chebyshev", "grid": {"nx": 171, "nk": 189, "k_max": 1.45}}]
 )
 def test_the_harmonic_oscillator(settings):
     with run(CONFIGS / "paper_oscillator.toml", settings | {"time.duration": 215}) as result:
