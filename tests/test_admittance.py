@@ -72,6 +72,11 @@ def test_an_unsteady_operating_point_is_refused_with_the_reason():
         assert np.isnan(stored["conductance"]).all(axis=1).tolist() == [False, True]
 
 
+def test_a_refused_admittance_leaves_nothing_to_draw():
+    call("ac", RTD, DRAFT, "--set=time.duration=20", "--vary=bias.voltage=0.1", status=3)
+    assert "nothing to draw" in call("plot", "rtd.h5", status=2).stderr
+
+
 def test_too_large_an_excitation_is_noticed_and_lowered():
     admittance(RTD, DRAFT, "--set=bias.voltage=0.1", "--set=ac.amplitude=0.05")
     assert summary("ac.h5")["curves"][0]["amplitude_V"] < 0.05

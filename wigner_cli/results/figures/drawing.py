@@ -78,11 +78,15 @@ def _overview(files: list[Stored]) -> list[str]:
 def draw(files: list[Stored], kind: str, path: Path, moment: maps.Moment) -> None:
     if len(files) > 1 and kind in (*_STATES, "animation"):
         raise InputError(f"--kind {kind} draws one file. Give only one.")
+    for stored in files:
+        if not np.isfinite(stored["conductance" if stored.kind == "ac" else "current"]).any():
+            raise InputError(
+                f"{stored.path}: has nothing to draw, as nothing was saved yet or every task failed."
+                " See `wigner inspect`."
+            )
     if kind == "animation":
         _animate(files[0], path)
         return
-    if not any(files[0].record["rows"].values()):
-        raise InputError(f"{files[0].path}: nothing was saved yet, so there is nothing to draw.")
     names = {"overview": _overview(files), "admittance": ["conductance", "susceptance"]}.get(
         kind, [kind]
     )
