@@ -81,7 +81,7 @@ def draw(files: list[Stored], kind: str, path: Path, moment: maps.Moment) -> Non
     for stored in files:
         if not np.isfinite(stored["conductance" if stored.kind == "ac" else "current"]).any():
             raise InputError(
-                f"{stored.path}: has nothing to draw, as nothing was saved yet or every task failed."
+                f"{stored.path}: has nothing to draw: nothing was saved yet, or every task failed."
                 " See `wigner inspect`."
             )
     if kind == "animation":
