@@ -27,8 +27,8 @@ _SAMPLES = 200
 class _Answer:
     current: Real
     """The steady current, or samples of a transient's particle current. The rest of it is exact."""
-    last: float
-    bias: float
+    terminals: Real
+    """The last row of the trace."""
     exact: float | None
     warnings: list[str]
 
@@ -78,9 +78,7 @@ def _solve(plan: Plan, monitor: Monitor) -> _Answer:
         current = sampler.current
     profile = march.profile()
     warnings += check_state(plan, scheme, profile).values()
-    return _Answer(
-        current, profile.terminals[CURRENT], profile.terminals[DIODE_VOLTAGE], exact, warnings
-    )
+    return _Answer(current, profile.terminals, exact, warnings)
 
 
 def _refinements(plan: Plan) -> dict[str, Plan]:
@@ -125,7 +123,7 @@ def verify(config: Config, monitor: Monitor) -> dict[str, Any]:
     base = answers["base"]
     scale = float(np.abs(base.current).max()) or 1.0
     if plan.device.injects:
-        scale = plan.current_scale(scale, base.bias)
+        scale = plan.current_scale(scale, base.terminals[DIODE_VOLTAGE])
 
     def change(name: str, against: str) -> float:
         return float(np.abs(answers[name].current - answers[against].current).max()) / scale
@@ -147,7 +145,7 @@ def verify(config: Config, monitor: Monitor) -> dict[str, Any]:
     }
     settings["interfaces"] = settings["cutoff"]
     return {
-        "current": float(base.last) * AMPS_PER_CM2,
+        "current": float(base.terminals[CURRENT]) * AMPS_PER_CM2,
         "estimated_relative_error": sum(errors.values()),
         "exact_current": None if base.exact is None else base.exact * AMPS_PER_CM2,
         "errors": errors,

@@ -26,8 +26,8 @@ def _when(stored: Stored, time: float) -> str:
     return f"{time:g} fs, {np.interp(time, stored['time'], stored['bias']):.3g} V"
 
 
-def _first_curve(stored: Stored) -> str:
-    return plain(parameter_label(parameters(stored)[0], stored)) if stored.varied else ""
+def _varied_label(stored: Stored, row: int = 0) -> str:
+    return plain(parameter_label(parameters(stored)[row], stored)) if stored.varied else ""
 
 
 def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
@@ -39,7 +39,7 @@ def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
             peaks = [curve["peak"]["bias_V"] for curve in describe_curves(stored) if curve["peak"]]
             bias = peaks[0] if peaks else float(stored["bias"][-1])
         row = points_near(stored, bias)[0]
-        label = plain(parameter_label(parameters(stored)[row], stored)) if stored.varied else ""
+        label = _varied_label(stored, row)
         return (
             stored["potential"][row],
             stored["density"][row],
@@ -50,7 +50,7 @@ def _state(stored: Stored, moment: Moment) -> tuple[Real, Real, str]:
         stored[name][0, index] if "curve" in stored else stored.row(name, index)
         for name in ("potential", "density")
     )
-    return edge, density, f"{_when(stored, stored['profile_time'][index])}  {_first_curve(stored)}"
+    return edge, density, f"{_when(stored, stored['profile_time'][index])}  {_varied_label(stored)}"
 
 
 def _sharpened(x: Real, edge: Real, interfaces: list[float]) -> tuple[Real, Real]:
@@ -139,4 +139,4 @@ def density(axes: Axes, stored: Stored, moment: Moment) -> None:
     bar.locator = LogLocator(subs=(1, 3))
     bar.formatter = FuncFormatter(lambda value, _: f"{value / 1e18:g}")
     bar.ax.yaxis.set_minor_formatter("")
-    axes.set(xlabel="x (nm)", ylabel=title, title=_first_curve(stored))
+    axes.set(xlabel="x (nm)", ylabel=title, title=_varied_label(stored))
