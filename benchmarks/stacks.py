@@ -57,3 +57,55 @@ def any_stack(seed: int, coldest: float = 4.0) -> tuple[Raw, float]:
     if seed % 4 == 1:
         raw["device"] |= {"bands": "kane", "nonparabolicity": 0.05 / mass}
     return raw, round(random.choice([-1, 1]) * random.uniform(0.3, 0.9), 2)
+
+
+def _graded(random: np.random.Generator) -> list[Raw]:
+    height, length = round(random.uniform(0.1, 0.3), 3), round(random.uniform(5, 60))
+    up = {"thickness": length, "band_offset": 0.0, "grade_to": {"band_offset": height}}
+    down = {"thickness": round(random.uniform(3, 30)), "band_offset": height}
+    return [up, down | {"grade_to": {"band_offset": random.choice([0.0, height / 2])}}]
+
+
+def _doped(random: np.random.Generator) -> list[Raw]:
+    layers = _barriers(random, int(random.integers(1, 4)), (0.15, 0.4), (2, 10))
+    return [layer | {"doping": 10 ** random.uniform(16, 18.3)} for layer in layers]
+
+
+def _planar(random: np.random.Generator) -> list[Raw]:
+    first, second = np.round(random.uniform(15, 100, 2))
+    # The sheet that raises the band by this much, if the contacts did not deplete.
+    sheet = random.uniform(0.15, 0.5) * 12.9 / 18.1 * (1 / first + 1 / second)
+    spike = {"thickness": 4, "acceptors": sheet / 4 * 1e21}
+    return [{"thickness": first}, spike, {"thickness": second}]
+
+
+def _free(random: np.random.Generator) -> list[Raw]:
+    sizes = 10 ** random.uniform([1.3, 14], [2.5, 17.7], (int(random.integers(1, 4)), 2))
+    return [{"thickness": round(length), "doping": doping} for length, doping in sizes]
+
+
+def _lattice(random: np.random.Generator) -> list[Raw]:
+    wall, well, _ = _barriers(random, 2, (0.12, 0.3), (1.5, 5))
+    period = [wall, well | {"doping": 10 ** random.uniform(16, 18)}]
+    return [*(dict(layer) for _ in range(round(30 ** random.uniform())) for layer in period), wall]
+
+
+KINDS = {
+    "double barrier": lambda random: _barriers(random, 2, (0.2, 0.6), (1.5, 5)),
+    "graded": _graded,
+    "doped barriers": _doped,
+    "thick barrier": lambda random: _barriers(random, 1, (0.1, 0.35), (10, 80)),
+    "planar-doped": _planar,
+    "no barrier": _free,
+    "periodic": _lattice,
+}
+
+
+def of_any_kind(seed: int) -> tuple[Raw, float]:
+    """The seeds take the `KINDS` in turn, from 10 to 400 K. Also gives a bias, of either sign."""
+    random = np.random.default_rng(seed)
+    mass, inner = float(random.choice([0.043, 0.067])), [*KINDS.values()][seed % len(KINDS)](random)
+    raw = _config(random, inner, mass, 10 * 40 ** random.uniform())
+    if random.uniform() < 0.2:
+        raw["device"] |= {"bands": "kane", "nonparabolicity": 0.05 / mass}
+    return raw, round(random.choice([-1, 1]) * random.uniform(0.1, 0.7), 2)

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import constants as si
+from wigner_cli.steady.reservoirs import Reservoir, reservoir_charge
 
 import wigner_cli
 from benchmarks import devices, stacks
@@ -29,7 +30,6 @@ from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.steady import tracing
 from wigner_cli.steady.green import Chain, scratch_for, solve_energy
-from wigner_cli.steady.reservoirs import Reservoir, reservoir_charge
 
 
 @pytest.mark.parametrize("folder", [REFERENCE, REFERENCE / "kane"], ids=["parabolic", "kane"])

@@ -40,6 +40,11 @@ def inner_kernel(function: _Function) -> _Function:
     return _compiled(function, _nrt=False)
 
 
+def inlined(function: _Function) -> _Function:
+    """A part of other kernels that is copied into them, so that its lanes stay in registers."""
+    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+
+
 def compiled_for(function: _Function, *arguments: object) -> _Function:
     """A kernel's code for arguments like these. Calling it skips the slow look at their types."""
     signature = tuple(numba.typeof(argument) for argument in arguments)

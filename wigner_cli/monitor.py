@@ -14,6 +14,8 @@ class Monitor:
     stop_requested = False
     writing = False
     """Whether a result is under way. Until then there is nothing to save, and a stop is at once."""
+    saved = False
+    """Whether that result holds any rows."""
 
     def progress(self, fraction: float, note: str) -> None:
         """`fraction` of the work is done."""

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from wigner_cli.config.models import Config
-    from wigner_cli.steady.curves import SteadyState
+    from wigner_cli.steady.states import SteadyState
 
 
 class _Exact:
@@ -28,8 +28,8 @@ class _Exact:
 
     @cached_property
     def _with_transverse_momentum(self) -> SteadyState:
+        from wigner_cli.steady.chain import RESOLUTIONS
         from wigner_cli.steady.curves import Curve
-        from wigner_cli.steady.solver import RESOLUTIONS
 
         return Curve(self._device, RESOLUTIONS["standard"]).at(self._bias)
 
@@ -65,6 +65,7 @@ class _Exact:
 
 def scattering_states(config: Source) -> _Exact:
     """The exact ballistic solution for a config with a fixed potential, at its `bias.voltage`."""
+    from wigner_cli.config.build import build_device
     from wigner_cli.config.loading import naming
     from wigner_cli.config.models import source_of
     from wigner_cli.errors import SettingError
@@ -72,7 +73,7 @@ def scattering_states(config: Source) -> _Exact:
     config = as_config(config)
     with naming(source_of(config)):
         wired = config.circuit or config.device.contact_resistance
-        if config.electrostatics.model != "fixed" or config.scattering or wired:
+        if config.electrostatics.model != "fixed" or build_device(config).scattering or wired:
             raise SettingError(
                 'electrostatics.model: scattering states need "fixed", with no [scattering] and no'
                 " [circuit]. For a self-consistent potential use `wigner verify`."

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wigner_cli.api.progress import watching
 from wigner_cli.api.result import Result
-from wigner_cli.errors import DivergedError
+from wigner_cli.errors import DivergedError, InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -130,12 +130,15 @@ def check(config: Source, output: Place | None = None) -> dict[str, Any]:
 
 
 def verify(
-    config: Source, *, iv: bool = False, ac: bool = False, quiet: bool = False
+    config: Source, *, iv: bool = False, ac: bool = False, at: Sequence[float] | None = None, quiet: bool = False
 ) -> dict[str, Any]:
     """What `wigner verify --json` prints."""
+    from wigner_cli.config.flags import overrides_for
     from wigner_cli.studies import verify as study
 
-    config = as_config(config)
+    if at is not None and not iv:
+        raise InputError("`at` needs iv=True. For a march, set bias.voltage.")
+    config = as_config(config, overrides_for("iv", {"at": at}))
     with _solving(config), watching(quiet) as monitor:
         return study.verify(config, monitor, "iv" if iv else "ac" if ac else "run")
 

@@ -10,6 +10,7 @@ _SOURCES = {
     "coherence": "coherence length",
     "time_step": "time step",
     "cells": "cells",
+    "zones": "zones",
     "energies": "energy and k∥",
     "iteration": "iteration",
 }

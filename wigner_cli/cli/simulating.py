@@ -34,9 +34,11 @@ def _simulate(
             with naming(str(config)):
                 study(loaded, Destination(path, force, resume), monitor)
         except (StoppedError, KeyboardInterrupt):
-            saved = "What was done is saved: go on with --resume."
+            if monitor.saved:
+                raise StoppedError("Stopped. What was done is saved: go on with --resume.") from None
+            empty = "Nothing was finished yet, so the result is empty. Start again with --resume."
             raise StoppedError(
-                f"Stopped. {saved if monitor.writing else 'Nothing was written.'}"
+                f"Stopped. {empty if monitor.writing else 'Nothing was written.'}"
             ) from None
     summary = _summarise(path, quiet)
     wanted_steady = summary["kind"] != "run" or loaded.time.stop_when_steady
@@ -111,14 +113,17 @@ def ac(**given: Any) -> None:
 @click.command()
 @options.reads_config
 @click.option("--iv", "study", flag_value="iv", help="Of the steady solver's curve.")
+@click.option("--at", metavar="V,V,...", help="With --iv: at these biases.")
 @click.option("--ac", "study", flag_value="ac", help="Of the admittance.")
 @options.as_json
 @options.quiet
 def verify(
-    config: Path, settings: tuple[str, ...], study: str | None, as_json: bool, quiet: bool
+    config: Path, settings: tuple[str, ...], study: str | None, at: str | None, as_json: bool, quiet: bool
 ) -> None:
     """Estimate the numerical error of a run's current, or of its oscillation."""
-    loaded = options.load_config(config, settings)
+    if at is not None and study != "iv":
+        raise click.UsageError("--at needs --iv. For a march, use --set bias.voltage=V.")
+    loaded = options.load_config(config, settings, "iv", {"at": at})
     from wigner_cli.config.loading import naming
     from wigner_cli.studies import verify as studies
 

@@ -11,7 +11,7 @@ from wigner_cli.config.models import edition_of
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.circuit import Circuit
-from wigner_cli.physics.collisions import Scattering
+from wigner_cli.physics.collisions import ASSUMED_TIME_FS, Scattering, time_of_mobility
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2, GHZ, PER_CM2, PER_CM3
 from wigner_cli.physics.contacts import Contact, Holes, neutral_contact
 from wigner_cli.physics.device import Device, Packet, contact_band, default_drop
@@ -26,10 +26,11 @@ _AFTERMATH_FS = 2000.0
 
 
 def build_device(config: models.Config) -> Device:
-    stack = _stack(resolve_layers(config, []))
-    kane = config.device.bands == "kane"
+    layers, kane = resolve_layers(config, []), config.device.bands == "kane"
+    stack = _stack(layers)
     if not kane:
         stack = replace(stack, nonparabolicity=np.zeros(1))
+    stack = replace(stack, time=_own_times(layers, stack, config.device.temperature))
     if config.potential:
         stack = stack.plus(*_added_potential(config.potential, stack.length))
         if stack.highest - stack.lowest > _LARGEST_ENERGY_EV:
@@ -40,7 +41,11 @@ def build_device(config: models.Config) -> Device:
     doping = stack.doping.copy()
     (left, left_holes), (right, right_holes) = (_contact(config, stack, end) for end in (0, -1))
     doping[0], doping[-1] = stack.doping[0] + left_holes, stack.doping[-1] + right_holes
-    electrostatics, scattering = config.electrostatics, config.scattering
+    electrostatics, scattering = config.electrostatics, None
+    if config.scattering:
+        scattering = Scattering(config.scattering.relaxation_time, config.scattering.target)
+    elif stack.time.any():
+        scattering = Scattering(ASSUMED_TIME_FS)
     fixed = electrostatics.model == "fixed"
     return Device(
         replace(stack, doping=doping),
@@ -48,9 +53,7 @@ def build_device(config: models.Config) -> Device:
         right,
         injects=config.contacts.inject,
         drop=electrostatics.drop or default_drop(stack) if fixed else None,
-        scattering=Scattering(scattering.relaxation_time, scattering.target)
-        if scattering
-        else None,
+        scattering=scattering,
         circuit=_circuit(config),
         initial=config.initial.state
         if config.initial.state != "packet"
@@ -87,6 +90,18 @@ def _stack(layers: list[ResolvedLayer]) -> Stack:
     doping = (donors - acceptors) / PER_CM3 + sheets
     gap = np.where(gap > 0, gap, np.inf)
     return Stack(edges, start[0], end[0], mass, doping, permittivity, alpha, polarisation, gap)
+
+
+def _own_times(layers: list[ResolvedLayer], stack: Stack, temperature: float) -> Real:
+    """τ in each slice, or 0."""
+    by_slice = [layer for layer in layers for _ in layer.samples[1:]]
+    times = np.array([layer.relaxation_time or 0.0 for layer in by_slice])
+    for index, layer in enumerate(by_slice):
+        if layer.mobility:
+            mass, alpha = float(stack.mass[index]), float(stack.nonparabolicity[index])
+            band = Contact(0.0, mass, temperature, nonparabolicity=alpha)
+            times[index] = time_of_mobility(layer.mobility, band, float(stack.doping[index]))
+    return times
 
 
 def _added_potential(potential: models.Potential, length: float) -> tuple[Real, Real]:

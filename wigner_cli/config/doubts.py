@@ -6,11 +6,12 @@ from wigner_cli.config.build import build_device
 from wigner_cli.config.layers import ResolvedLayer, resolve_layers
 from wigner_cli.config.models import Config, resolved
 from wigner_cli.physics import materials
+from wigner_cli.physics.collisions import ASSUMED_TIME_FS
 from wigner_cli.physics.device import Device
+from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.doubts import mobile_holes
 from wigner_cli.steady.flat_band import peak_ratio
-from wigner_cli.steady.solver import RESOLUTIONS
 
 # Layers are grown to several times the equilibrium limit before they relax.
 _BEYOND_CRITICAL = 4.0
@@ -27,7 +28,7 @@ def model_warnings(config: Config, device: Device) -> list[str]:
         and device.drop is None
         and (stack.doping.min() < 0 or stack.polarisation.any())
     ):
-        found += mobile_holes(Curve(device, RESOLUTIONS["draft"]).at(0.0))
+        found += mobile_holes(Curve(device, RESOLUTIONS["draft"]).at(0.0), device)
     return list(dict.fromkeys(found))
 
 
@@ -46,6 +47,12 @@ def assumptions(config: Config) -> list[str]:
             f"The nitrides are taken as {device.polarity or 'metal'}-polar, listed from the"
             f" substrate up, and strained to {device.substrate or 'the first layer'}. Set"
             " device.polarity and device.substrate to say so, or otherwise."
+        )
+    own = [bool(layer.relaxation_time or layer.mobility) for layer in layers]
+    if config.scattering is None and any(own) and not all(own):
+        notes.append(
+            f"Layers with no relaxation_time or mobility of their own take {ASSUMED_TIME_FS:g} fs."
+            " Set scattering.relaxation_time to choose it."
         )
     if config.bias.points and (first := config.bias.points[0][0]) < 0:
         notes.append(f"The bias table begins at {first:g} fs, which becomes the run's t = 0.")

@@ -36,6 +36,8 @@ class ResolvedLayer:
     """At even steps from the left end to the right. Two equal ones for a uniform layer."""
     indirect: bool
     sheet_doping: float
+    relaxation_time: float | None
+    mobility: float | None
 
 
 class _Given(NamedTuple):
@@ -66,6 +68,8 @@ def _expanded(
         if layer.layers is None:
             if layer.thickness is None:
                 problems.append(f"{key}.thickness: is missing. Add it.")
+            if layer.relaxation_time and layer.mobility:
+                problems.append(f"{key}.mobility: conflicts with its relaxation_time. Give one.")
             yield from [(key, layer)] * layer.repeat
             continue
         for name in sorted(layer.model_fields_set - {"name", "layers", "repeat"}):
@@ -224,5 +228,7 @@ def resolve_layers(config: Config, problems: list[str]) -> list[ResolvedLayer]:
                 resolver.samples(key, layer),
                 any(materials.is_indirect(resolver.composition(name) or {}) for name in names),
                 layer.sheet_doping or 0.0,
+                layer.relaxation_time,
+                layer.mobility,
             )
     return [known[id(layer)] for _, layer in entries]

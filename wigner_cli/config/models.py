@@ -44,6 +44,10 @@ class Layer(Grade):
     """Required, except in a group. Also in monolayers, as `"5 ML"`."""
     sheet_doping: f.SheetDoping | None = None
     """Further donors, spread over the layer."""
+    relaxation_time: f.Lifetime | None = None
+    """The layer's own τ, in place of `scattering.relaxation_time`."""
+    mobility: f.Mobility | None = None
+    """Gives the layer its own τ = m μ/q, with the mass of its electrons as it is doped."""
     grade_to: Grade | None = None
     """Makes the layer linearly graded."""
     layers: "tuple[Layer, ...] | None" = None

@@ -13,13 +13,13 @@ from wigner_cli.marching.transient import Transient
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.device import Device
 from wigner_cli.results.writer import refuse_if_huge
-from wigner_cli.steady.solver import RESOLUTIONS, steady_mesh
+from wigner_cli.steady.chain import RESOLUTIONS, Model
 
 _NS_PER_POINT = {"split": 4.0, "chebyshev": 60.0}  # for each step
 _LIBRARIES_BYTES = 250e6
 _START_SECONDS = 1.5
 _QUIET_TIMES_TO_SETTLE = 3.5
-_ITERATIONS_IN_A_CURVE = 300
+_STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
 
 
 def _points(plan: Plan) -> int:
@@ -69,7 +69,7 @@ def of_sweep(config: Config) -> dict[str, Any]:
 
 
 def of_iv(config: Config, device: Device) -> float:
-    resolution = RESOLUTIONS[config.grid.accuracy]
-    zone = steady_mesh(device, resolution).zone
-    each = 1e-3 + 8e-6 * int(zone.stop - zone.start) * (resolution.bands if device.kane else 1)
-    return _START_SECONDS + _ITERATIONS_IN_A_CURVE * each * _curves(config)
+    model = Model(device, RESOLUTIONS[config.grid.accuracy], lambda: None)
+    cells, zones = len(model.mesh.x), len(model.mesh.cuts)
+    each = len(model.bands) * (_SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100))
+    return _START_SECONDS + _STATES_IN_A_CURVE * (0.01 + each) * _curves(config)

@@ -11,12 +11,12 @@ from wigner_cli.physics.constants import AMPS_PER_CM2, KINETIC
 from wigner_cli.physics.device import Packet
 from wigner_cli.schemes.base import Profile, Scheme
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
-from wigner_cli.steady.curves import DRAINING
 from wigner_cli.steady.flat_band import exact_states
 from wigner_cli.steady.screening import unscreened
 
 _GAP_TO_PEAK, _GAP_BEYOND = 0.10, 0.25
 _BIAS_SLACK = 0.03
+_DRAINING = 0.25  # of the flux that a contact injects
 
 
 def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
@@ -63,7 +63,7 @@ def has_unfed_notch(plan: Plan, scheme: Scheme, current: float) -> bool:
     device, x = plan.device, scheme.cells.x
     if device.scattering or device.drop is not None or device.regions.core is None:
         return False
-    if abs(current) > DRAINING * plan.supply:  # the band then slopes for want of electrons
+    if abs(current) > _DRAINING * plan.supply:  # the band then slopes for want of electrons
         return False
     diagram = scheme.band_diagram()
     from_left = diagram.start[0] + device.left.fermi > diagram.end[-1] + device.right.fermi
@@ -143,10 +143,10 @@ def _is_unresolved(plan: Plan, current: float, bias: float) -> bool:
 
 
 def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
-    """With the steady solver, wherever its reservoirs are in equilibrium."""
+    """With the steady solver."""
     reference = plan.reference
     states = reference.branches(bias)
-    if not states or max(state.drain for state in states) > DRAINING:
+    if not states:
         return
     found.solved = solved = min((s.current for s in states), key=lambda j: abs(j - current))
     allowed = (_GAP_BEYOND if reference.is_past_peak(bias) else _GAP_TO_PEAK) + plan.tolerance
@@ -170,8 +170,9 @@ def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
         )
     else:
         cure = (
-            "Near a peak the march is the one to believe, as the emitter need not be in"
-            " equilibrium. Elsewhere run `wigner verify`."
+            "The two solvers scatter by different rules, which shows most in the cold, behind thick"
+            " barriers and in a valley. Run `wigner verify`, with and without --iv, to rule out"
+            " their grids."
         )
     found.warnings["gap"] = sized(
         gap,

@@ -131,7 +131,8 @@ class Plan:
     def lifetime(self) -> float:
         """For how long the slowest resonance keeps its phase, fs."""
         longest, scattering = self.slowest.lifetime if self.slowest else 0.0, self.device.scattering
-        return longest / (1 + longest / scattering.time) if scattering else longest
+        rate = float(scattering.rates(self.device.stack).min()) if scattering else 0.0
+        return longest / (1 + longest * rate)
 
     @cached_property
     def transit_time(self) -> float:
@@ -199,14 +200,14 @@ def make_plan(
     screened = neutral and whole.drop is None and whole.initial == "equilibrium"
     plain = config.scattering is None or config.scattering.target == "thermal"
     if stored and "window" in stored:
-        window = window_between(whole, reference, *stored["window"])
+        window = window_between(whole, reference, *stored["window"], stored.get("x"))
     elif current and screened and plain and config.grid.window is not False:
         lowest, highest = waveform.extremes
         window = find_window(whole, reference, (swing * lowest, swing * highest))
     device = equivalent_device(window.device, neutral=neutral)
     if stored:
         request = request.as_stored(stored)
-    elif current and config.scattering and plain:
+    elif current and whole.scattering and plain:
         share = _expected(device, reference, waveform) / _supply(device)
         faint = request.accuracy == "standard" and _FAINT_FLOOR < share < _FLOOR["standard"] / 0.01
         valley = min(reference.valley(swing * bias) for bias in waveform.extremes)

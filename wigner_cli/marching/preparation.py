@@ -39,7 +39,7 @@ def at_rest(plan: Plan, pulse: Pulse) -> Scheme:
         scheme.start(scheme.uniform())
     elif device.scattering and device.scattering.target == "local":
         # The `local` target has an equilibrium of its own, which only a march can find.
-        limit = min(max(10 * device.scattering.time, 1000.0), 10_000.0)
+        limit = min(max(10 / device.scattering.rates(device.stack).min(), 1000.0), 10_000.0)
         settle(plan, March(scheme, Waveform.constant(0.0)), limit, pulse)
     return scheme
 

@@ -31,6 +31,8 @@ def planned(
     stored: list[Described | None] = [record.get("grid")] if len(configs) == 1 else []
     if "plans" in parts:
         stored = json.loads(parts["plans"]["grids"].tobytes())
+    if writer.saved and len(configs) == 1 and stored[0] and "profile_time" in record["rows"]:
+        stored[0] = stored[0] | {"x": writer.stored_axis("x", np.empty(0))}
     plans = []
     for index, config in enumerate(configs):
         monitor.pulse()

@@ -5,11 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
+from wigner_cli.arrays import Real
 from wigner_cli.config.models import Config, edition_of, resolved
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.device import Device
-from wigner_cli.steady.curves import DRAINING, Curve, SteadyState
-from wigner_cli.steady.solver import RESOLUTIONS
+from wigner_cli.steady.chain import RESOLUTIONS
+from wigner_cli.steady.curves import Curve
+from wigner_cli.steady.states import SteadyState
 
 _MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering", "circuit")
 # A march can find a second branch a little outside the range in which the steady solver does.
@@ -22,43 +24,49 @@ class Reference:
     def __init__(self, device: Device, largest_bias: float) -> None:
         self._curve, self._largest = Curve(device, RESOLUTIONS["draft"]), largest_bias
 
+    def _reach(self, bias: float) -> float:
+        return float(np.sign(bias) * max(abs(bias), self._largest) / _BEFORE_PEAK)
+
     def branches(self, bias: float) -> list[SteadyState]:
         """The stable states at this bias that converged."""
-        reach = np.sign(bias) * max(abs(bias), self._largest) / _BEFORE_PEAK
         try:
-            return [state for state in self._curve.branches(bias, float(reach)) if state.converged]
+            states = map(self._curve.state, self._curve.branches(bias, self._reach(bias)))
+            return [state for state in states if state.converged]
         except SettingError:  # too large for the steady solver, which a march can do without
             return []
 
+    def _traced(self, bias: float) -> tuple[Real, Real]:
+        """The sizes of the biases and the currents, along the curve to beyond this bias."""
+        reach = abs(self._reach(bias))
+        try:
+            trace = self._curve.trace(-1 if bias < 0 else 1)
+            trace.reach(reach)
+        except SettingError:
+            return np.zeros(1), np.zeros(1)
+        within = np.maximum.accumulate(trace.biases) <= reach
+        return trace.biases[within], trace.currents[within]
+
     def falls_near(self, bias: float) -> bool:
         """Whether the bias lies from just before a peak to beyond its valley."""
-        if bias == 0 or not self.branches(bias):
-            return False
-        points = self._curve.trace(int(np.sign(bias))).points
-        biases, currents = np.array([[point.bias, point.current] for point in points]).T
+        biases, currents = self._traced(bias)
         falling = (np.diff(currents) < 0) | (np.diff(biases) < 0)
         near = (_BEFORE_PEAK * biases[1:] < abs(bias)) & (abs(bias) < _BEYOND_VALLEY * biases[:-1])
         return bool(np.any(falling & near))
 
     def is_past_peak(self, bias: float) -> bool:
-        points = self._curve.trace(-1 if bias < 0 else 1).points
-        currents = [point.current for point in points if point.bias < abs(bias) / _BEFORE_PEAK]
-        return bool(np.any(np.diff(currents) < 0))
+        biases, currents = self._traced(bias)
+        return bool(np.any(np.diff(currents[biases < abs(bias) / _BEFORE_PEAK]) < 0))
 
     def valley(self, bias: float) -> float:
         """The least current beyond the first peak, up to this bias. Infinite before the peak."""
-        if bias == 0 or not self.branches(bias):
-            return np.inf
-        points = self._curve.trace(int(np.sign(bias))).points
-        currents = np.array([point.current for point in points if point.bias <= abs(bias)])
+        biases, currents = self._traced(bias)
+        currents = currents[biases <= abs(bias)]
         return float(currents[currents < np.maximum.accumulate(currents)].min(initial=np.inf))
 
     def only_state(self, bias: float) -> SteadyState | None:
         """The state at this bias, if a march from anywhere would reach it."""
         found = self.branches(bias)
-        if len(found) != 1 or found[0].drain > DRAINING or self.falls_near(bias):
-            return None
-        return found[0]
+        return found[0] if len(found) == 1 and not self.falls_near(bias) else None
 
 
 def reference_for(config: Config, device: Device, largest_bias: float) -> Reference:

@@ -6,17 +6,18 @@ They stay neutral, so all that they add is a built-in potential and Drude's impe
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.marching.reference import Reference
 from wigner_cli.physics.circuit import Circuit
-from wigner_cli.physics.constants import COULOMB
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device, with_neutral_contacts
 from wigner_cli.schemes.base import Profile
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
-from wigner_cli.steady.curves import SteadyState
+from wigner_cli.steady.states import SteadyState
 
 _USUAL_LEAD_NM = 30.0
 _WORTH_CUTTING_NM = 25.0
@@ -42,12 +43,13 @@ class Window:
     inductance: Real = field(default_factory=_nothing)
 
     @property
-    def _rate(self) -> float:
-        return 1 / self.whole.scattering.time if self.whole.scattering else 0.0
+    def _rates(self) -> Real:
+        scattering, stack = self.whole.scattering, self.whole.stack
+        return scattering.rates(stack)[stack.slice_at(self.x)] if scattering else 0 * self.x
 
     @property
     def resistance(self) -> float:
-        return float(self.inductance.sum()) * self._rate
+        return float(self.inductance @ self._rates)
 
     @property
     def device(self) -> Device:
@@ -66,7 +68,7 @@ class Window:
     def impedance(self, frequencies: Real) -> Complex:
         """Of the reservoirs and the contacts, at `frequencies` in cycles per fs."""
         rate, stack = 2j * np.pi * frequencies[:, None], self.whole.stack
-        drude = self.inductance * (self._rate + rate)
+        drude = self.inductance * (self._rates + rate)
         capacitance = stack.permittivity[stack.slice_at(self.x)] / (COULOMB * self.widths)
         contacts = (self.whole.circuit or Circuit()).series_resistance
         return np.asarray(contacts + np.sum(drude / (1 + rate * capacitance * drude), axis=1))
@@ -82,7 +84,7 @@ class Window:
         `shift` is the true U less the marched one, in equilibrium.
         """
         current, voltage = profile.terminals[[CURRENT, DIODE_VOLTAGE]]
-        drops, beyond = self.inductance * self._rate * current, self.x > self.start
+        drops, beyond = self.inductance * self._rates * current, self.x > self.start
         outer = self.band_edge - np.cumsum(drops) + drops / 2 - voltage * beyond
         inner = profile.potential - marched.stack.band_edge(x) + shift - drops[~beyond].sum()
         return Profile(
@@ -97,16 +99,32 @@ def whole_window(device: Device) -> Window:
     return Window(device, 0.0, device.stack.length)
 
 
-def window_between(device: Device, reference: Reference, start: float, stop: float) -> Window:
+def window_between(
+    device: Device, reference: Reference, start: float, stop: float, axis: Real | None = None
+) -> Window:
+    """Its outer cells are the steady solver's, or those of a stored result's `axis`."""
     if (start, stop) == (0.0, device.stack.length) or not (states := reference.branches(0.0)):
         return whole_window(device)
-    rest, faces = states[0], states[0].faces
-    widths = np.diff(np.minimum(faces, start)) + np.diff(np.maximum(faces, stop))
-    outside = widths > 1e-6
-    x = np.where(rest.x < (start + stop) / 2, faces[:-1] + widths / 2, faces[1:] - widths / 2)
-    inductance = rest.point.resistance * (rest.solver.time or 0.0) * widths / np.diff(faces)
-    columns = (x, widths, rest.density, rest.band_edge, inductance)
-    return Window(device, start, stop, *(column[outside] for column in columns))
+    rest, stack = states[0], device.stack
+    faces = [np.append(rest.faces[rest.faces < start - 1e-6], start)]
+    faces += [np.append(stop, rest.faces[rest.faces > stop + 1e-6])]
+    x = np.concatenate([(each[1:] + each[:-1]) / 2 for each in faces])
+    widths = np.concatenate([np.diff(each) for each in faces])
+    if axis is not None:
+        x = axis[(axis < start) | (axis > stop)]
+        widths = np.concatenate([_widths(0.0, x[x < start]), _widths(stop, x[x > stop])])
+    density, here = np.interp(x, rest.x, rest.density), stack.slice_at(x)
+    band_edge = np.interp(x, rest.x, rest.potential) + stack.band_edge(x)
+    # Electrons cross a depleted layer ballistically, so it counts as if it were neutral.
+    electrons = np.maximum(density, stack.doping[here])
+    mass = stack.mass[here] * (1 + 2 * stack.nonparabolicity[here] * np.maximum(rest.fermi - band_edge, 0))
+    inductance = mass * HBAR**2 / (2 * KINETIC) * widths / electrons
+    return Window(device, start, stop, x, widths, density, band_edge, inductance)
+
+
+def _widths(first_face: float, centres: Real) -> Real:
+    faces = accumulate(centres, lambda face, centre: 2 * centre - face, initial=first_face)
+    return np.diff(list(faces))
 
 
 def find_window(device: Device, reference: Reference, biases: tuple[float, float]) -> Window:

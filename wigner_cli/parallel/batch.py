@@ -2,7 +2,8 @@
 
 Tasks come in chains. Each task of a chain starts from the state that the one before it left, and
 that state travels through the writer. So a lost worker loses nothing, and a checkpoint is the
-finished rows plus one state for each chain under way.
+finished rows plus one state for each chain under way. A long task may also come back unfinished, and
+goes on in the same way.
 """
 
 import contextlib
@@ -81,13 +82,15 @@ def run_batch(batch: Batch, config: Config, writer: Writer) -> None:
     with contextlib.closing(_hire(config, batch, len(waiting), monitor)) as workers:
         writer.begin(batch.layout)
         monitor.progress(len(done) / record["tasks"], f"{record['tasks'] - len(done)} to do")
+        shares: dict[int, float] = {}
         try:
             for index, outcome in _outcomes(batch, workers, waiting, done, parts, monitor):
                 _note(writer, outcome, batch.label(index))
                 batch.store(index, outcome)
                 writer.checkpoint(state())
-                note = f"{batch.label(index)} {outcome.status}".strip()
-                monitor.progress(len(done) / record["tasks"], note)
+                shares[index] = 0.0 if outcome.share is None else max(outcome.share, shares.get(index, 0.0))
+                note = f"{batch.label(index)} {outcome.note or outcome.status}".strip()
+                monitor.progress((len(done) + sum(shares.values())) / record["tasks"], note)
         except WignerError:
             writer.finish("interrupted", writer.snapshot(state()))
             raise
@@ -141,8 +144,9 @@ def _outcomes(
                         " limit. The rest is saved; --resume repeats this task."
                     )
                 continue
-            done.add(index)
-            if index == chain[-1]:
+            if outcome.share is None:
+                done.add(index)
+            if chain[-1] in done:
                 states.pop(str(chain.start), None)
             else:
                 waiting.appendleft(chain)

@@ -1,4 +1,4 @@
-"""Scattering with one relaxation time τ, towards one of three targets.
+"""Scattering with a relaxation time τ in each layer, towards one of three targets.
 
 `thermal` is Mermin's relaxation, beyond linear order. With x₁,₂ = x ± y/2 and γ = w/2τ:
 
@@ -7,6 +7,14 @@
 n g is the density matrix that the present Hamiltonian would have in equilibrium, at the μ that
 gives the density n(x₁). So charge is conserved, and in equilibrium the term vanishes. w is the
 share of the bulk's low-energy states that is found at x: 1 in a contact and nearly 0 in a barrier.
+
+The steady solver knows each electron's energy E along x, and so has no need of w. It lets electrons
+scatter only where there are states to scatter into. With V the local band edge:
+
+    o = [1 + exp(4(V − E)/s)]^(−1/4),   s = max(k_B T, 5 meV)
+
+takes the place of w. That is 1 above the edge, and below it the share of electrons whose transverse
+energy lets them scatter.
 
 `equilibrium` and `local` relax towards a fixed shape:  ∂t f = −(f − f₀ n/n₀)/τ.
 """
@@ -18,9 +26,14 @@ from typing import Literal
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.physics.constants import KINETIC
+from wigner_cli.physics.constants import HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.contacts import Contact, neutral_contact
 from wigner_cli.physics.stack import Stack
 
+ASSUMED_TIME_FS = 100.0
+_SHARPEST_EDGE_EV = 0.005  # collisions and disorder blur a band edge even in the cold
+_MOBILITY = 10 * VELOCITY / HBAR  # q/m₀, in cm²/Vs for each fs
+_UNDOPED = 1e-12  # nm⁻³
 _LOW_ENERGY_EV = 0.12
 _FLAT_NM = 3.0
 _RECOVERY_EV_PER_NM = 0.03
@@ -32,7 +45,24 @@ _MARGIN_NM = 20.0
 @dataclass(frozen=True)
 class Scattering:
     time: float
+    """Of the layers that have none of their own."""
     target: Literal["thermal", "equilibrium", "local"] = "thermal"
+
+    def rates(self, stack: Stack) -> Real:
+        """1/τ in each slice."""
+        return np.asarray(1 / np.where(stack.time > 0, stack.time, self.time))
+
+
+def time_of_mobility(mobility: float, band: Contact, doping: float) -> float:
+    """The τ for which Drude's mobility is this, in cm²/Vs, at a doping in nm⁻³."""
+    if not band.nonparabolicity:
+        return mobility * band.mass / _MOBILITY
+    return mobility * neutral_contact(max(doping, _UNDOPED), band).drift_mass / _MOBILITY
+
+
+def softness(thermal_energy: float) -> float:
+    """s, eV."""
+    return max(thermal_energy, _SHARPEST_EDGE_EV)
 
 
 def scattering_share(stack: Stack, x: Real) -> Real:

@@ -14,8 +14,11 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import BOLTZMANN, HBAR, KINETIC
 
+LEAST_MASS_FACTOR = 0.02
+"""1 + α(E − V) vanishes at the valence edge, and is kept above this."""
 
-def kane_energy(parabolic: Real, alpha: float) -> Real:
+
+def kane_energy(parabolic: Real, alpha: float | Real) -> Real:
     """The E that solves E(1 + αE) = `parabolic`."""
     return np.asarray(2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic)))
 
@@ -54,17 +57,32 @@ class Contact:
     def wavenumber(self, energy: float) -> float:
         return float(np.sqrt(max(energy, 0.0) * self.mass / KINETIC))
 
-    @property
-    def density(self) -> float:
-        """nm⁻³. The integrand is even and analytic, so the midpoint rule converges fast."""
+    def _shells(self) -> tuple[Real, Real, float]:
+        """Wavenumbers, their energies, and their step. The integrands are even and analytic, so
+        the midpoint rule converges fast.
+        """
         top, alpha = self.energy_reach(40), self.nonparabolicity
         dk = self.wavenumber(top * (1 + alpha * top)) / 2000
         k = (np.arange(2000) + 0.5) * dk
-        if not alpha:
+        return k, kane_energy(KINETIC * k**2 / self.mass, alpha), dk
+
+    def _filled(self, energy: Real) -> Real:
+        return np.asarray(np.exp(-np.logaddexp(0, (energy - self.fermi) / self.thermal_energy)))
+
+    @property
+    def density(self) -> float:
+        """nm⁻³."""
+        k, energy, dk = self._shells()
+        if not self.nonparabolicity:
             return float(self.distribution(k).sum() * dk / np.pi)
-        energy = kane_energy(KINETIC * k**2 / self.mass, alpha)
-        filled = np.exp(-np.logaddexp(0, (energy - self.fermi) / self.thermal_energy))
-        return float(filled @ k**2 * dk / np.pi**2)
+        return float(self._filled(energy) @ k**2 * dk / np.pi**2)
+
+    @property
+    def drift_mass(self) -> float:
+        """The one in Drude's formula: from the mean curvature of the band over its electrons."""
+        k, energy, _ = self._shells()
+        heavier = 1 + 2 * self.nonparabolicity * energy
+        return float(3 * self.mass / np.average(2 / heavier + heavier**-3, weights=self._filled(energy) * k**2))
 
     @property
     def flux(self) -> float:

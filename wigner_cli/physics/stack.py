@@ -14,7 +14,9 @@ import numpy as np
 from wigner_cli.arrays import Index, Real
 
 _SAME_NM = 1e-9
-_UNIFORM = ("mass", "doping", "permittivity", "nonparabolicity", "polarisation", "gap")
+_UNIFORM = ("mass", "doping", "permittivity", "nonparabolicity", "polarisation", "gap", "time")
+_FELT = tuple(name for name in _UNIFORM if name != "gap")
+_ALIKE = 1e-9  # rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +32,13 @@ class Stack:
     """(n,) donors less acceptors, nm⁻³."""
     permittivity: Real
     nonparabolicity: Real = field(default_factory=lambda: np.zeros(1))
-    """(n,) α, 1/eV. Like the next two, it may be given as one value for all."""
+    """(n,) α, 1/eV. Like those that follow, it may be given as one value for all."""
     polarisation: Real = field(default_factory=lambda: np.zeros(1))
     """(n,) along x, in electron charges per nm²."""
     gap: Real = field(default_factory=lambda: np.full(1, np.inf))
     """(n,) eV, and infinite where it is not known."""
+    time: Real = field(default_factory=lambda: np.zeros(1))
+    """(n,) τ in fs, and 0 where the layer has none of its own."""
 
     def __post_init__(self) -> None:
         for name in _UNIFORM:
@@ -78,6 +82,10 @@ class Stack:
     def to_x(self, xi: Real) -> Real:
         index = np.clip(np.searchsorted(self.xi_edges, xi) - 1, 0, len(self.mass) - 1)
         return np.asarray(self.edges[index] + (xi - self.xi_edges[index]) / self.stretch[index])
+
+    def means(self, values: Real, faces: Real) -> Real:
+        """Between `faces`, of a quantity with one value in each slice."""
+        return np.asarray(np.diff(self.integral(values, faces)) / np.diff(faces))
 
     def band_edge(self, x: Real) -> Real:
         return self._within(self.slice_at(x), x)
@@ -125,6 +133,18 @@ class Stack:
     def steps(self) -> Real:
         """Where the band edge jumps."""
         return np.asarray(self.edges[1:-1][np.abs(self.start[1:] - self.end[:-1]) > 1e-7])
+
+    @cached_property
+    def interfaces(self) -> Real:
+        """Where anything jumps. The even steps by which a grade is sliced do not count."""
+        abrupt = np.abs(self.start[1:] - self.end[:-1]) > 1e-7
+        for values in ((self.end - self.start) / self.widths, *(getattr(self, n) for n in _FELT)):
+            jumps = np.diff(values)
+            unlike = np.abs(np.diff(jumps, prepend=0.0, append=0.0))
+            sudden = np.minimum(unlike[1:], unlike[:-1]) > np.abs(jumps) / 2
+            notable = np.abs(jumps) > _ALIKE * np.abs(values).max()
+            abrupt |= sudden & notable
+        return np.asarray(self.edges[1:-1][abrupt])
 
     @cached_property
     def structure(self) -> tuple[float, float] | None:

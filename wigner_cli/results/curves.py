@@ -15,6 +15,7 @@ from wigner_cli.results.reader import Stored
 
 _LEAST_FALL = 0.02  # of the peak current; less is ripple
 _POINT_RIPPLE, _RAMP_RIPPLE, _MANY_SAMPLES = 1e-3, 1e-2, 400
+_FEW_BIASES = 8
 _LEAST_GAP = 0.05  # of the largest current, between the two directions
 
 
@@ -160,6 +161,14 @@ def hysteresis(one: tuple[Real, Real], other: tuple[Real, Real]) -> list[float] 
     return [float(bias[first]), float(bias[last])]
 
 
+def _jumps(entry: Record, folds: list[list[float]], bias: Real) -> Record:
+    """The bistable ranges that the biases reach, and whether the fall to the valley has a jump."""
+    folds = [fold for fold in folds if min(map(abs, fold)) <= np.abs(bias).max()]
+    low, high = sorted(entry[name]["bias_V"] for name in ("peak", "valley")) if entry["peak"] else (0, 0)
+    known = folds or [entry["hysteresis_V"]] * bool(entry["hysteresis_V"])
+    return {"bistable_V": folds, "fall_jumps": low < high and any(a <= high and low <= b for a, b in known)}
+
+
 def describe_curves(stored: Stored) -> list[Record]:
     """One entry for each curve, direction and polarity."""
     everything = [leg for leg in legs(stored) if leg.direction != "unstable"]
@@ -179,6 +188,14 @@ def describe_curves(stored: Stored) -> list[Record]:
                 | {"both_ways": bool(back)}
             )
             entries[-1] |= design.of_curve(entries[-1], area_of(stored, leg.parameters))
+            folds = stored.record.get("bistable", {}).get(str(leg.curve), [])
+            entries[-1] |= _jumps(entries[-1], [r for r in folds if r[0] * sign > 0], bias[side])
+            if "point" in stored and len(bias) <= _FEW_BIASES:
+                entries[-1]["currents"] = [
+                    {"bias_V": float(v), "current_A_cm2": float(j)} for v, j in zip(bias[side], current[side], strict=True) if v
+                ]
+                for point in entries[-1]["currents"] if (area := area_of(stored, leg.parameters)) else ():
+                    point["current_mA"] = 1e3 * area * point["current_A_cm2"]
             if "point" in stored:
                 entries[-1]["curvature_per_V"] = design.curvature_at_zero(bias, current)
             if "current_left" in leg.columns:

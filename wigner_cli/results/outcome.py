@@ -16,3 +16,7 @@ class Outcome:
     time: float = 0.0
     summary: dict[str, Any] = field(default_factory=dict)
     state: State | None = None
+    share: float | None = None
+    """Of a task that is unfinished, and goes on from `state`: how much of it is done."""
+    note: str = ""
+    """Where such a task stands."""

@@ -9,7 +9,7 @@ from wigner_cli.results.container import Record
 from wigner_cli.results.curves import area_of, describe_curves, parameter_label
 from wigner_cli.results.reader import Stored
 
-_INTERNAL = ("id", "every", "interfaces", "statuses", "worst", "barriers", "edition")
+_INTERNAL = ("id", "every", "interfaces", "statuses", "worst", "barriers", "edition", "bistable")
 
 
 def summarise(stored: Stored) -> Record:
@@ -125,6 +125,8 @@ def _curve(curve: Record) -> Iterator[str]:
     parts = [parameter_label(curve["parameters"]), curve["direction"]]
     parts += ["negative bias"] * (curve["polarity"] == "negative")
     yield f"curve      {', '.join(filter(None, parts))}"
+    for point in curve.get("currents", []):
+        yield f"  at {point['bias_V']:g} V".ljust(14) + f" {point['current_A_cm2']:.4g} A/cm²{_also(point, 'current_mA')}"
     if curve["peak"] is None:
         yield "  no peak: the current does not fall anywhere in this range"
     else:
@@ -144,6 +146,11 @@ def _curve(curve: Record) -> Iterator[str]:
             f"{_also(curve, 'delta_current_mA')}, 3ΔIΔV/16 = {curve['power_W_cm2']:.3g} W/cm²"
             f"{_also(curve, 'power_mW')}"
         )
+        if curve["fall_jumps"]:
+            yield "    the current jumps on its way down, so these are no measure of a smooth fall"
+    if folds := curve["bistable_V"]:
+        listed = ", and ".join("from {:.4g} to {:.4g} V".format(*r) for r in folds[:3])
+        yield f"  bistable {listed}" + f", and in {len(folds) - 3} more ranges" * (len(folds) > 3)
     if (curvature := curve.get("curvature_per_V")) is not None:
         yield f"  curvature I″/I′ at zero bias {curvature:.2g} /V"
     if (left := curve.get("left_contact")) and left["peak"]:

@@ -237,7 +237,7 @@ class Writer:
             return
         self._open()
         self.ledger.show_worst()
-        self.record["status"] = status
+        self.record["status"], self.monitor.saved = status, any(self.record["rows"].values())
         self.publish()
         self.close()
         with explained(self.path, _KEPT):

@@ -29,5 +29,5 @@ def build_scheme(device: Device, grid: Grid, threads: int | None) -> Scheme:
     if device.scattering and device.scattering.target == "thermal":
         scheme.collisions = Thermal(device, grid, scheme.lattice)
     elif device.scattering:
-        scheme.collisions = Relaxation(device.scattering, grid)
+        scheme.collisions = Relaxation(device.scattering, device.stack, grid)
     return scheme

@@ -8,17 +8,19 @@ import numpy as np
 from wigner_cli.arrays import Real, State
 from wigner_cli.kernels import kernel
 from wigner_cli.physics.collisions import Scattering
+from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes.base import Scheme
 from wigner_cli.schemes.grid import Grid
 from wigner_cli.schemes.term import Call, Term
 
 
 class Relaxation(Term):
-    def __init__(self, scattering: Scattering, grid: Grid) -> None:
+    def __init__(self, scattering: Scattering, stack: Stack, grid: Grid) -> None:
         self._is_local = scattering.target == "local"
         self._kept = np.ones(len(grid.nodes))
         """What a half step leaves of f. The padding is free of collisions."""
-        self._kept[grid.inside] = np.exp(-grid.dt / (2 * scattering.time))
+        here = stack.slice_at(stack.to_x(grid.nodes[grid.inside]))
+        self._kept[grid.inside] = np.exp(-grid.dt * scattering.rates(stack)[here] / 2)
         self._targets = np.zeros((2, 0, 0))
         """f₀/n₀ before and after the acceleration. Empty until it begins."""
 

@@ -118,7 +118,7 @@ def _longest_step(device: Device, accuracy: Accuracy) -> float:
         stiffness = np.max(stack.doping / (stack.permittivity * stack.mass))
         rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
     if device.scattering:
-        rate += 1 / device.scattering.time
+        rate += float(device.scattering.rates(device.stack).max())
     return _STEP_FRACTION[accuracy] / rate
 
 

@@ -23,12 +23,13 @@ _SPARE_COLUMNS = 16
 class Thermal(Term):
     def __init__(self, device: Device, grid: Grid, lattice: Lattice) -> None:
         assert device.scattering
-        time = device.scattering.time
+        rates = device.scattering.rates(device.stack)
         self._equilibrium = LocalEquilibrium(device, grid, lattice)
         inside = self._equilibrium.inside
         loss = np.zeros(len(lattice.xi))
         x = device.stack.to_x(lattice.xi[inside])
-        loss[inside] = scattering_share(device.stack, x) * grid.dt / (2 * time)
+        loss[inside] = scattering_share(device.stack, x) * grid.dt / 2
+        loss[inside] *= rates[device.stack.slice_at(x)]
         self._gain = np.sinh(loss)  # it makes up for exactly that loss
         turn = np.exp(1j * grid.k[0] * grid.y) * 2 * np.pi / grid.dk
         self._source = Source(
@@ -37,7 +38,7 @@ class Thermal(Term):
             gains=np.zeros((2, len(grid.y), len(lattice.centres) + _SPARE_COLUMNS), grid.real),
             turn=np.array([turn.real, turn.imag]),
         )
-        interval = min(RENEWAL_FS[grid.request.accuracy], time) / grid.request.renewals
+        interval = min(RENEWAL_FS[grid.request.accuracy], 1 / rates.max()) / grid.request.renewals
         self._interval = max(1, round(interval / grid.dt))
         self._renewed_for = np.zeros((3, 0))
         """U, n, and the U of the last full diagonalisation. Empty until it begins."""

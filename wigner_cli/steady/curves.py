@@ -1,223 +1,201 @@
 """Steady states by bias, of either sign, on the branch that a sweep would be on.
 
-A negative bias is solved as a positive one of the mirrored device.
+Places come one at a time, as the curve is traced, and never depend on how far it had been traced
+before. So a study can store each state as it comes, and go on later from any of them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import State
+from wigner_cli.monitor import Pulse
+from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device
-from wigner_cli.steady import levels
-from wigner_cli.steady.solver import Point, Resolution, Solver
-from wigner_cli.steady.tracing import Trace
-from wigner_cli.steady.transport import lead_fermi
+from wigner_cli.physics.stack import Stack
+from wigner_cli.steady.chain import RESOLUTIONS, Resolution, steady_scattering
+from wigner_cli.steady.ending import has_ended
+from wigner_cli.steady.solver import Solver
+from wigner_cli.steady.states import SteadyState
+from wigner_cli.steady.tracing import SAMPLES, Trace
 
-DRAINING = 0.25
-"""From this `drain` on, the emitter is too far from equilibrium for the steady solver."""
-_USUAL_GAP_EV = 1.0  # for a p layer of no named material
-_BEND = 0.004
-_COARSE_BEND = 0.03
+_BEND = 0.003  # how far the current may stray from the line between two chosen biases
+_VALLEY = 0.1  # of the largest current so far: below it a bend counts against that
+_MOST_PARTS = 4  # of a segment
 _PAST_FOLD_V = 2e-4
 
 
-@dataclass(frozen=True, eq=False)
-class SteadyState:
-    """In the device's own frame, where U is 0 at the left end."""
-
+class Place(NamedTuple):
     bias: float
-    sign: int
-    point: Point
-    solver: Solver
-
-    @property
-    def converged(self) -> bool:
-        return self.point.converged
-
-    @property
-    def current(self) -> float:
-        """Electrons per nm² and fs."""
-        return self.sign * self.point.current
-
-    @property
-    def voltage(self) -> float:
-        """Across the layers."""
-        return self.sign * self.point.voltage
-
-    @property
-    def terminal_voltage(self) -> float:
-        """Across the layers and their contacts."""
-        return self.point.circuit.at_rest(self.voltage, self.current)[0]
-
-    @property
-    def faces(self) -> Real:
-        faces = self.solver.mesh.faces
-        return faces if self.sign > 0 else faces[-1] - faces[::-1]
-
-    @property
-    def x(self) -> Real:
-        return np.asarray(self.faces[1:] + self.faces[:-1]) / 2
-
-    @property
-    def density(self) -> Real:
-        """nm⁻³."""
-        flow = self.point.flow
-        return np.asarray((flow.settled + flow.moving) / self.solver.mesh.widths)[:: self.sign]
-
-    @cached_property
-    def _ohmic(self) -> Real:
-        """How far the reservoirs' resistance has lowered the bands in each cell."""
-        steps = self.point.resistance * self.point.current
-        return np.asarray(np.cumsum(steps) - steps / 2)
-
-    @property
-    def _zero(self) -> float:
-        """U at the device's left end, in the solver's frame."""
-        return 0.0 if self.sign > 0 else self.solver.device.built_in - self.point.voltage
-
-    @property
-    def _shift(self) -> float:
-        """From the solver's energies to the device's, at the barriers."""
-        return -self._zero - float(self._ohmic[np.argmax(self.solver.mesh.owner > 0)])
-
-    @property
-    def potential(self) -> Real:
-        """U, eV."""
-        return np.asarray(self.point.state[:-1] - self._ohmic - self._zero)[:: self.sign]
-
-    @property
-    def band_edge(self) -> Real:
-        """With U, eV."""
-        return np.asarray(self.solver.mesh.band_edge[:: self.sign] + self.potential)
-
-    @property
-    def drain(self) -> float:
-        """The current, as a share of all that the emitter's lead could inject."""
-        device = self.solver.device
-        lead = device.regions.leads[0]
-        mass, alpha = device.stack.mass[lead], device.stack.nonparabolicity[lead]
-        fermi = lead_fermi(device, 0)
-        supply = replace(device.left, fermi=fermi)
-        if device.kane:
-            supply = replace(supply, mass=mass * (1 + 2 * alpha * max(fermi, 0) / 3))
-        return self.point.current / supply.flux
-
-    @property
-    def holes(self) -> float | None:
-        """Where the valence edge comes so near μ that holes would gather, if anywhere, nm."""
-        solver = self.solver
-        gap = solver.device.stack.gap[solver.mesh.slices]
-        gap = np.where(np.isinf(gap) & (solver.mesh.donors < 0), _USUAL_GAP_EV, gap)
-        valence = solver.band_edge(self.point.state) - gap
-        reach = (valence - solver.fermi + 3 * solver.transport.kt)[:: self.sign]
-        return float(self.x[np.argmax(reach)]) if reach.max() > 0 else None
-
-    def levels(self) -> list[levels.Level]:
-        found = levels.levels(self.solver, self.solver.band_edge(self.point.state))
-        return [replace(level, energy=level.energy + self._shift) for level in found]
-
-    def spectra(self, edges: Real) -> tuple[Real, Real]:
-        """See `levels.spectra`."""
-        band_edge = self.solver.band_edge(self.point.state)
-        transmission, states = levels.spectra(self.solver, band_edge, edges - self._shift)
-        return transmission, states[:, :: self.sign]
+    along: float | None
+    """Its place on the trace, or None if that does not reach it."""
 
 
 class Curve:
     def __init__(
-        self, device: Device, resolution: Resolution, pulse: Callable[[], None] = lambda: None
+        self, device: Device, resolution: Resolution, pulse: Pulse = lambda: None, saved: State | None = None
     ) -> None:
-        self._device, self._resolution, self._pulse = device, resolution, pulse
+        self._device, self._resolution, self._saved = device, resolution, saved or {}
+        self.pulse = pulse
+        self.stepped: Callable[[float], None] = lambda bias: None
+        """Hears how far a trace has come, whenever `checkpoint` may be taken."""
         self._traces: dict[int, Trace] = {}
+
+    def checkpoint(self) -> State:
+        parts = self._traces.items()
+        return self._saved | {f"{sign} {k}": v for sign, trace in parts for k, v in trace.state().items()}
 
     def trace(self, sign: int) -> Trace:
         if sign not in self._traces:
             device = self._device if sign > 0 else self._device.mirrored()
-            self._traces[sign] = Trace(Solver(device, self._resolution), self._pulse)
+            solver, prefix = Solver(device, self._resolution, lambda: self.pulse()), f"{sign} "
+            saved = {k.removeprefix(prefix): v for k, v in self._saved.items() if k.startswith(prefix)}
+            self._traces[sign] = Trace(solver, lambda bias: self.stepped(sign * bias), saved or None)
         return self._traces[sign]
 
-    def _covering(self, biases: Sequence[float], bend: float = _COARSE_BEND) -> None:
-        for sign in (1, -1):
-            if (furthest := max(sign * bias for bias in biases)) > 0:
-                self.trace(sign).reach(furthest)
-                if self._folds(sign) or bend < _COARSE_BEND:
-                    self.trace(sign).refine(bend)
-
-    def _folds(self, sign: int) -> bool:
-        """Whether it can: with a fixed drop and nothing in series there is one state."""
-        return self._device.drop is None or self._device.circuit is not None
-
-    def _state(self, bias: float, index: int | None) -> SteadyState:
-        sign = -1 if bias < 0 else 1
+    def state(self, place: Place) -> SteadyState:
+        sign = _sign(place.bias)
         trace = self.trace(sign)
-        point = trace.at(abs(bias), index) if bias else trace.origin
-        return SteadyState(bias, sign, point, trace.solver)
+        point = trace.at(abs(place.bias), place.along) if place.bias else trace.points[0]
+        return SteadyState(place.bias, sign, point, trace.solver)
 
-    def _crossings(self, bias: float, *, rising: bool) -> list[int]:
-        trace = self.trace(-1 if bias < 0 else 1)
-        return [
-            i for i in trace.crossings(abs(bias)) if (trace.points[i].bias < abs(bias)) == rising
-        ]
+    def about(self, place: Place) -> float:
+        """The current, as the trace knows it without solving anything."""
+        if place.along is None:
+            return self.state(place).current
+        currents = self.trace(_sign(place.bias)).currents
+        return _sign(place.bias) * float(np.interp(SAMPLES * place.along, np.arange(len(currents)), currents))
 
-    def follow(self, biases: Sequence[float]) -> Iterator[SteadyState]:
-        """Each state is reached from the one before, and the first from equilibrium."""
-        self._covering(biases)
-        before, place = 0.0, 0
+    def _crossings(self, bias: float) -> list[float]:
+        """The stable ones. A ballistic state depends on no other, so it needs no trace."""
+        if not (bias and (steady_scattering(self._device) or self._device.circuit)):
+            return []
+        trace = self.trace(_sign(bias))
+        trace.reach(abs(bias))
+        return trace.crossings(abs(bias))
+
+    def follow(self, biases: Iterable[float]) -> Iterator[Place]:
+        """Each is reached from the one before, and the first from equilibrium."""
+        before, passed = 0.0, 0.0
         for bias in biases:
             if bias * before <= 0:
-                before, place = 0.0, 0
-            found = self._crossings(bias, rising=True)
+                before, passed = 0.0, 0.0
+            found = self._crossings(bias)
             if abs(bias) >= abs(before):
-                index = next((i for i in found if i >= place), None)
+                along = next((each for each in found if each >= passed), None)
             else:
-                index = next((i for i in found[::-1] if i <= place), None)
-            yield self._state(bias, index)
-            before, place = bias, place if index is None else index
+                along = next((each for each in found[::-1] if each <= passed), None)
+            yield Place(bias, along)
+            before, passed = bias, passed if along is None else along
 
     def at(self, bias: float) -> SteadyState:
-        return next(self.follow([bias]))
+        return self.state(next(self.follow([bias])))
 
-    def branches(self, bias: float, reach: float) -> list[SteadyState]:
+    def branches(self, bias: float, reach: float) -> list[Place]:
         """Every stable state at this bias, of the curve as far as the bias `reach`."""
-        self._covering([reach])
-        found: Sequence[int | None] = self._crossings(bias, rising=True) or [None]
-        return [self._state(bias, index) for index in found]
+        end = next(iter(self._crossings(reach)), np.inf)
+        found = [Place(bias, along) for along in self._crossings(bias) if along <= end]
+        return found or [Place(bias, None)]
 
-    def unstable(self, biases: Sequence[float], *, every: bool) -> Iterator[SteadyState]:
-        """The states between two folds: at `biases`, or with `every` wherever they were found."""
-        for sign in sorted({-1 if bias < 0 else 1 for bias in biases if bias}):
-            trace, sizes = self.trace(sign), {sign * bias for bias in biases if sign * bias > 0}
-            wanted = [(i, -v) for v in sizes for i in self._crossings(sign * v, rising=False)]
-            if every or not wanted:
-                known = np.array([point.bias for point in trace.points])
-                lowest = max(min(sign * bias for bias in biases), 0.0)
-                inside = (known[1:] >= lowest) & (known[1:] <= max(sizes))
-                falling = np.diff(known) < 0
-                between = falling & np.append(falling[1:], False) & inside
-                wanted = [(int(i), -known[i + 1]) for i in np.flatnonzero(between)]
-            for index, size in sorted(wanted):
-                yield self._state(-sign * float(size), index)
+    def _marks(self, sign: int, furthest: float | None) -> Iterator[Place]:
+        """Samples that draw the trace, as far as this size of bias, or past the first valley."""
+        trace = self.trace(sign)
+        for index in count():
+            if index >= np.argmax(trace.biases) / SAMPLES and not trace.extend(lambda i=index: len(trace.segments) > i):
+                return
+            rows = slice(SAMPLES * index, SAMPLES * (index + 1) + 1)
+            biases, currents = trace.biases[rows], trace.currents[rows]
+            chord = currents[0] + (currents[-1] - currents[0]) * (biases - biases[0]) / (biases[-1] - biases[0] or 1.0)
+            bend = np.abs(currents - chord) / (currents + _VALLEY * trace.currents[: rows.stop].max() + 1e-300)
+            parts = int(np.clip(np.ceil(np.sqrt(bend.max() / _BEND)), 1, _MOST_PARTS))
+            chosen = {SAMPLES * part // parts for part in range(1, parts + 1)}
+            for values in (biases, currents):
+                chosen |= set(1 + np.flatnonzero(np.diff(np.diff(values) > 0)))
+            for sample in [SAMPLES] if trace.segments[index].jumps else sorted(chosen):
+                if furthest is not None and biases[sample] >= furthest:
+                    return
+                yield Place(sign * float(biases[sample]), index + int(sample) / SAMPLES)
+            if furthest is None and has_ended(trace, index + 1):
+                return
+
+    def _sweep(self, start: Place, marks: Iterable[Place], way: int) -> Iterator[Place]:
+        """The marks that a sweep meets, outwards for a `way` of 1, and where it lands after a fold."""
+        last, has_left = start, False
+        for mark in marks:
+            ahead = way * (abs(mark.bias) - abs(last.bias))
+            if way * ((mark.along or 0.0) - (last.along or 0.0)) <= 0:
+                continue
+            if ahead > 2 * _PAST_FOLD_V and has_left:
+                bias = last.bias + way * _sign(mark.bias) * _PAST_FOLD_V
+                found = [each for each in self._crossings(bias) if way * (each - (last.along or 0.0)) > 0]
+                yield from [Place(bias, along) for along in found[::way][:1]]
+            if not (has_left := ahead <= 0):
+                yield (last := mark)
+
+    def chosen(self, first: float, last: float | None) -> Iterator[Place]:
+        """From one bias to the other, or past the first valley: close where the curve bends."""
+        start = next(self.follow([first]))
+        yield start
+        if last is None:
+            sign, end = _sign(first), start
+            for end in self._sweep(start, self._marks(sign, None), 1):
+                yield end
+            if end is start:  # the sweep begins beyond the valley
+                yield from list(self.chosen(first, first + 0.1 * sign))[1:]
+            return
+        if first * last < 0:
+            yield from list(self.chosen(first, 0.0))[1:]
+            start = Place(first := 0.0, None)
+        if abs(last) > abs(first):
+            yield from self._sweep(start, self._marks(_sign(last), abs(last)), 1)
+        elif abs(last) < abs(first):
+            marks = list(self._marks(_sign(first), abs(first)))[::-1]
+            yield from (p for p in self._sweep(start._replace(along=start.along or np.inf), marks, -1) if abs(p.bias) > abs(last))
+        if last != first:
+            yield list(self.follow([first, last]))[1]
 
     def end(self, sign: int) -> float:
         """A bias past the first valley."""
-        trace = self.trace(sign)
-        trace.pass_valley()
-        return sign * max(round(max(point.bias for point in trace.points) - 0.005, 2), 0.01)
+        return max((mark.bias for mark in self._marks(sign, None)), key=abs, default=0.01 * sign)
 
-    def chosen(self, first: float, last: float) -> list[float]:
-        """Biases from one to the other: close where the curve bends, and around each jump."""
-        self._covering([first, last], _BEND)
-        biases = {first, last}
-        for sign, trace in self._traces.items():
-            known = np.array([point.bias for point in trace.points])
-            outward = (last - first) * sign > 0
-            ordered = known if outward else -known[::-1]
-            record = np.maximum.accumulate(ordered)
-            kept = ordered >= record
-            folds = ordered[:-1][kept[:-1] & ~kept[1:]] + _PAST_FOLD_V
-            biases |= {sign * abs(float(bias)) + 0.0 for bias in (*ordered[kept], *folds)}
-        low, high = sorted((first, last))
-        return sorted((bias for bias in biases if low <= bias <= high), reverse=last < first)
+    def is_before_end(self, bias: float) -> bool:
+        """It traces no further than it must to know."""
+        return any(abs(mark.bias) >= abs(bias) for mark in self._marks(_sign(bias), None))
+
+    def unstable(self, biases: list[float], *, every: bool) -> Iterator[Place]:
+        """The states between two folds: at `biases`, or with `every` wherever they were found."""
+        for sign in sorted({_sign(bias) for bias in biases if bias}):
+            sizes = {sign * bias for bias in biases if sign * bias > 0}
+            trace, lowest = self.trace(sign), max(min(sign * bias for bias in biases), 0.0)
+            found = [Place(sign * v, along) for v in sizes for along in trace.crossings(v, rising=False)]
+            if every or not found:
+                falling = np.diff(trace.biases, append=np.inf) < 0
+                samples = np.flatnonzero(falling[1:] & falling[:-1]) + 1
+                samples = samples[(samples % (SAMPLES // 2) == 0) & (trace.biases[samples] >= lowest) & (trace.biases[samples] <= max(sizes))]
+                found = [Place(sign * float(trace.biases[i]), int(i) / SAMPLES) for i in samples]
+            found = [place for place in found if not trace.segment_at(place.along or 0.0)[0].jumps]
+            yield from sorted(found, key=lambda place: place.along or 0.0)
+
+    def bistable(self) -> list[list[float]]:
+        """The ranges of bias with two stable states, of what has been traced."""
+        ranges = []
+        for sign, trace in sorted(self._traces.items()):
+            behind = trace.biases < np.maximum.accumulate(trace.biases)
+            for first, stop in np.flatnonzero(np.diff(behind, append=False)).reshape(-1, 2):
+                ends = trace.biases[first : stop + 1].min(), trace.biases[first]
+                ranges += [sorted(sign * float(end) for end in ends)] * bool(ends[1] - ends[0] > _PAST_FOLD_V)
+        return sorted(ranges)
+
+
+def compile_kernels() -> None:
+    """By solving a small diode."""
+    edge, same = np.array([0.0, 0.1, 0.0]), np.ones(3)
+    stack = Stack(np.arange(4.0), edge, edge, 0.1 * same, 1e-3 * same, 10 * same)
+    contact = Contact(0.0, 0.1, 300.0)
+    Curve(Device(stack, contact, contact, drop=(1.0, 2.0)), RESOLUTIONS["draft"]).at(0.0).levels()
+
+
+def _sign(bias: float) -> int:
+    return -1 if bias < 0 else 1

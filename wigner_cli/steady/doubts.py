@@ -1,9 +1,17 @@
 """Signs that a state of the steady solver cannot be trusted."""
 
+import numpy as np
+
 from wigner_cli.notices import Warnings, sized
+from wigner_cli.physics.constants import COULOMB
 from wigner_cli.physics.device import Device
-from wigner_cli.steady.curves import DRAINING, SteadyState
 from wigner_cli.steady.screening import unscreened
+from wigner_cli.steady.states import SteadyState
+
+_USUAL_GAP_EV = 1.0  # for a p layer of no named material
+_CM_PER_S = 1e8  # in 1 nm/fs
+# Electrons in III-V semiconductors drift no faster than about this, but for a first overshoot.
+_SATURATION, _OVERSHOOT_NM = 0.15, 100.0
 
 
 def doubts(state: SteadyState, device: Device) -> Warnings:
@@ -16,22 +24,40 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
     if device.drop is not None:
         return {}
     found = unscreened(device, state.x, state.potential, "Lengthen the contact layers")
-    if (drain := state.drain) > DRAINING:
-        found["drained"] = sized(
-            drain,
-            f"The current drains the emitter: it is {drain:.0%} of all that its doping can supply."
-            " So the reservoirs are not in equilibrium, as `iv` takes them to be, and the current"
-            " can be far too high. `wigner sweep` has no such limit.",
-        )
+    return found | _saturated(state, device)
+
+
+def _saturated(state: SteadyState, device: Device) -> Warnings:
+    """Where electrons are too fast for too long, and so many that their charge bends the bands."""
+    speed, widths = abs(state.current) / (state.density + 1e-300), np.diff(state.faces)
+    found: Warnings = {}
+    for first, stop in np.flatnonzero(np.diff(speed > _SATURATION, prepend=False, append=False)).reshape(-1, 2):
+        length, electrons = widths[first:stop].sum(), widths[first:stop] @ state.density[first:stop]
+        mean = abs(state.current) * length / (electrons + 1e-300)
+        # At the saturated speed there would be this many more of them.
+        missing = abs(state.current) * length / _SATURATION - electrons
+        bend = COULOMB * missing * length / (2 * device.stack.permittivity.max())
+        if length > _OVERSHOOT_NM and bend > max(state.model.kt, getattr(found.get("saturated"), "size", 0.0)):
+            found["saturated"] = sized(
+                bend,
+                f"From x = {state.faces[first]:.0f} to {state.faces[stop]:.0f} nm the electrons drift at"
+                f" {mean * _CM_PER_S:.2g} cm/s, past the saturation velocity of about"
+                f" {_SATURATION * _CM_PER_S:.2g} cm/s. One relaxation time knows no saturation, so the"
+                " current is too high. Give that layer a shorter relaxation_time, or a lower mobility.",
+            )
     return found
 
 
-def mobile_holes(rest: SteadyState) -> list[str]:
-    """A warning, if the equilibrium has any."""
-    if not rest.converged or (place := rest.holes) is None:
+def mobile_holes(rest: SteadyState, device: Device) -> list[str]:
+    """A warning, if in equilibrium the valence edge comes so near μ that holes would gather."""
+    here = device.stack.slice_at(rest.x)
+    gap = device.stack.gap[here]
+    gap = np.where(np.isinf(gap) & (device.stack.doping[here] < 0), _USUAL_GAP_EV, gap)
+    reach = rest.band_edge - gap - rest.fermi + 3 * rest.model.kt
+    if not rest.converged or reach.max() <= 0:
         return []
     return [
-        f"At x = {place:.3g} nm the valence edge reaches the Fermi level, so holes would gather and"
-        " move there. Only electrons move in this model, and acceptors are fixed charge, so the"
-        " barrier there is too high."
+        f"At x = {rest.x[np.argmax(reach)]:.3g} nm the valence edge reaches the Fermi level, so holes"
+        " would gather and move there. Only electrons move in this model, and acceptors are fixed"
+        " charge, so the barrier there is too high."
     ]

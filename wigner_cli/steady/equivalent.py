@@ -17,16 +17,14 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import Contact, kane_energy
+from wigner_cli.physics.contacts import LEAST_MASS_FACTOR, Contact, kane_energy
 from wigner_cli.physics.device import Device, contact_band, with_neutral_contacts
 from wigner_cli.physics.regions import transverse_mass
 from wigner_cli.physics.stack import Stack
+from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
-from wigner_cli.steady.flat_band import resonances
-from wigner_cli.steady.green import LEAST_MASS_FACTOR
+from wigner_cli.steady.flat_band import lead_fermi, resonances
 from wigner_cli.steady.scattering_states import Resonance
-from wigner_cli.steady.solver import RESOLUTIONS
-from wigner_cli.steady.transport import lead_fermi
 
 
 def equivalent_device(device: Device, *, neutral: bool) -> Device:
@@ -117,8 +115,7 @@ def range_of_agreement(true: Device, equivalent: Device, sign: int) -> list[list
     sampled = []
     for trace in (curve.trace(sign) for curve in curves):
         trace.reach(end)
-        trace.refine(0.02)
-        bias, current = np.array([[point.bias, point.current] for point in trace.points]).T
+        bias, current = trace.biases, trace.currents
         outward = bias >= np.maximum.accumulate(bias)
         sampled.append((bias[outward], current[outward]))
     biases = np.linspace(0, end, 201)[1:]

@@ -4,15 +4,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigner_cli.physics.contacts import Contact
+from wigner_cli.physics.contacts import Contact, neutral_contact
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.stack import Stack
+from wigner_cli.steady.chain import RESOLUTIONS, Model
 from wigner_cli.steady.levels import levels
 from wigner_cli.steady.scattering_states import Resonance, ScatteringStates
-from wigner_cli.steady.solver import RESOLUTIONS, Solver
-from wigner_cli.steady.transport import lead_fermi
 
 _LONGEST_NM = 600
+_MOST_BOUND = 200
+
+
+def lead_fermi(device: Device, side: int) -> float:
+    """μ above the band edge in the doped layer that feeds the barriers from one side, eV."""
+    stack, lead = device.stack, device.regions.leads[side]
+    contact, end = ((device.left, 0), (device.right, -1))[side]
+    columns = (stack.doping, stack.mass, stack.nonparabolicity)
+    if stack.doping[lead] <= 0 or all(column[lead] == column[end] for column in columns):
+        return contact.fermi
+    band = replace(contact, mass=float(stack.mass[lead]), fermi=0.0)
+    band = replace(band, nonparabolicity=float(stack.nonparabolicity[lead]))
+    if not device.kane:
+        band = replace(band, transverse_mass=contact.transverse_mass or contact.mass)
+    return neutral_contact(float(stack.doping[lead]), band).fermi
 
 
 def leads(device: Device) -> tuple[Contact, Contact]:
@@ -72,5 +86,6 @@ def bound_levels(device: Device) -> list[float]:
         return []
     stack = stack.between(max(first - 1, 0.0), min(last + 1, stack.length))
     bare = replace(device, stack=stack, drop=(0.0, stack.length), scattering=None, circuit=None)
-    solver = Solver(bare, RESOLUTIONS["standard"])
-    return [level.energy for level in levels(solver, solver.mesh.band_edge, top - 1e-9)]
+    model = Model(bare, RESOLUTIONS["fine"], lambda: None)
+    chain = model.chain(np.zeros(model.size))
+    return [level.energy for level in levels(chain, 0, len(chain.width), _MOST_BOUND, top - 1e-9)]

@@ -1,227 +1,318 @@
-"""The Green's function at one real energy, in O(N):
+"""The Green's function along the chain, for one panel of real energies, in O(N):
 
     −(c ψ′)′ + (c k∥² + V − iη) ψ = E ψ,   c = ħ²/[2m(1 + α(E − V))]
 
-Y = cψ′/ψ is carried in from each end, and G(x, x) = −1/(Y_left + Y_right). η acts at the cells'
-faces. −Im Y is the rate of absorption on that side, and is kept apart for each terminal: the two
-reservoirs and the wells. That gives each terminal's spectral function, and the transmission
-between any two. All are sums of positive terms, so they hold however opaque the device is.
+V is linear in each cell, which waves cross by Magnus's rule of fourth order. η acts at the nodes.
+Y = cψ′/ψ is carried in from each end, and |G(x, x)|² = 1/|Y_left + Y_right|². −Im Y is the rate at
+which that side absorbs. With it goes the feed: the same sum, with each absorber's term weighted by
+the supply of its zone. Both are sums of positive terms, so they hold however opaque the stack is.
 """
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from wigner_cli.arrays import Index, Real
-from wigner_cli.kernels import inner_kernel
-from wigner_cli.physics.constants import KINETIC
+from wigner_cli.kernels import inlined, inner_kernel
+from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
+from wigner_cli.steady.panels import (
+    Panel,
+    at_least,
+    at_most,
+    exp,
+    filled,
+    get,
+    if_less,
+    log1p,
+    panels,
+    put,
+    size,
+    sqrt,
+)
 
-LEAST_MASS_FACTOR = 0.02
-"""1 + α(E − V) vanishes at the valence edge, and is kept above this."""
-_ALLOWED_RAMP_EV = 0.02
+TINY = 1e-300
+TAIL = 12.0
+"""In k_B T above μ, and in s below a band edge, where nothing notable is left."""
+_DECAYED = 4.0  # ∫κ dx, after which it matters not how a wave ends
+# Floors on exponents, which keep every product of a rate and a supply within a double's range.
+_MOST_CLOSED, _EMPTIEST, _DEEPEST_DECAY = 100.0, 350.0, 50.0
+_FULL = 300.0  # k_B T below μ, where ln(1 + eˣ) has long been x
+_SETTLED = 5.0  # in s from the band edge, where o is within 1e-9 of its asymptote
+_SERIES_REACH = 2.0  # of (κh)², for cosh and sinh to 1e-9
+_NEAR_VALENCE = 0.1  # the mass factor below which the valence part, which would diverge, fades out
+
+NEAR, FAR, ACROSS, BENDS, LOSS, PLAIN, STEEP = 0, 1, 2, 3, 4, 6, 7
+"""Columns of `cells`. (ψ, cψ′) goes rightwards by [[NEAR, ACROSS], [BENDS, FAR]]. LOSS and the next
+are ηh/2 at the two ends. The density is PLAIN |ψ|² + STEEP |cψ′|²."""
+REAL, RATE, FEED, SIDE = 0, 1, 2, 3
+"""Columns of `waves`, for the left side: Re Y, −Im Y and the feed. Add SIDE for the right."""
+SUPPLY, OWN, KEPT = 0, 1, 3
+"""Columns of `zones`. OWN is the zone's part of the rate where a sweep leaves it, and KEPT what is
+left there of the rate that came in. Add 1 for the sweep from the right."""
 
 
 class Chain(NamedTuple):
-    """Cells between two leads, which continue the first and the last."""
+    """Cells between two leads, which continue the ends. Terminals are the leads and the zones."""
 
     width: Real
     potential: Real
-    mass: Real
+    """(cell, 2): V at both ends."""
+    inertia: Real
+    """2m/ħ²."""
     alpha: Real
     broadening: Real
-    """η, eV."""
-    owner: Index
-    left_cells: int
-    right_cells: int
-    """How many each reservoir owns."""
-    core_first: int
-    core_last: int
-    phase_first: int
-    """The phase is followed from this cell on, which may take in the emitter's notch."""
-    walled: bool
-    """Whether the reservoirs' own charge is that of states walled off at the barriers."""
+    """ħ/2τ, eV."""
+    cuts: Index
+    """The nodes at which the zones meet, with both ends."""
+    fermis: Real
+    """Each terminal's μ, from left to right."""
+    thermal_energy: float
+    softness: float
+    """The s of `physics/collisions.py`."""
 
 
-class Scratch(NamedTuple):
-    matrix: Real
-    """(4, cell): a, b and d of [[a, b], [d, a]], and the absorption at each of its faces."""
-    valence: Real
-    """(2, cell): −(∂c/∂E)/c², and 1 − k∥² ∂c/∂E."""
-    real: Real
-    """(side, face): Re Y."""
-    rate: Real
-    """(side, face): −Im Y."""
-    kept: Real
-    """(side, cell): |ψ|² before the cell over |ψ|² after it."""
-    shares: Real
-    """(side, terminal, face): the rate, by terminal."""
-    weight: Real
-    """(face,) |G(x, x)|²."""
-    faces: Real
-    """(2, face): one terminal's |ψ|² and |cψ′|²."""
+class Band(NamedTuple):
+    """Electrons that are solved at one k∥, and filled as if spread over a range of energy."""
+
+    k2: float
+    """1/nm²."""
+    centre: float
+    """The transverse energy at that k∥, in the material of reference."""
+    low: float
+    high: float
+    states: float
+    """Per nm² and eV of that range."""
 
 
-def scratch_for(cells: int, terminals: int) -> Scratch:
-    faces = cells + 1
-    shapes = [(4, cells), (2, cells), (2, faces), (2, faces), (2, cells), (2, terminals, faces)]
-    return Scratch(*map(np.zeros, [*shapes, (faces,), (2, faces)]))
+class Work(NamedTuple):
+    cells: Real
+    waves: Real
+    """By node."""
+    zones: Real
+    """By terminal."""
 
 
-@inner_kernel
-def _fill_cells(chain: Chain, energy: float, k2: float, work: Scratch) -> None:
-    far = False
-    for i in range(len(chain.width)):
-        h, excess = chain.width[i], chain.potential[i] - energy
-        factor = 1 - chain.alpha[i] * excess
-        slope = chain.alpha[i] if factor > LEAST_MASS_FACTOR else 0.0
-        factor = max(factor, LEAST_MASS_FACTOR)
-        inverse, per_factor = chain.mass[i] * factor / KINETIC, 1 / factor
-        stiffness = KINETIC / chain.mass[i] * per_factor
-        excess += stiffness * k2
-        z = excess * inverse * h * h
-        far |= abs(z) > 4
-        even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320 + z / 3628800))))
-        odd = 1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040 + z * (1 / 362880 + z / 39916800))))
-        work.matrix[0, i], work.matrix[1, i] = even, odd * h * inverse
-        work.matrix[2, i] = odd * h * excess
-        # The valence part of a travelling wave is scattered too.
-        work.matrix[3, i] = chain.broadening[i] * h / 2 * max(2 - per_factor, 1.0)
-        work.valence[0, i] = slope * chain.mass[i] / KINETIC
-        work.valence[1, i] = 1 + slope * stiffness * per_factor * k2
-    if far:
-        for i in range(len(chain.width)):
-            h, excess = chain.width[i], chain.potential[i] - energy
-            inverse = chain.mass[i] * max(1 - chain.alpha[i] * excess, LEAST_MASS_FACTOR) / KINETIC
-            excess += k2 / inverse
-            z = excess * inverse * h * h
-            if abs(z) > 4:
-                angle = min(math.sqrt(abs(z)), 50.0) if z > 0 else math.sqrt(-z)
-                odd = (math.sinh(angle) if z > 0 else math.sin(angle)) / angle
-                work.matrix[0, i] = math.cosh(angle) if z > 0 else math.cos(angle)
-                work.matrix[1, i], work.matrix[2, i] = odd * h * inverse, odd * h * excess
+def work_for(cells: int, zones: int) -> Work:
+    return Work(panels(cells, 8), panels(cells + 1, 6), panels(zones + 2, 5))
 
 
-@inner_kernel
-def _lead(chain: Chain, cell: int, energy: float, k2: float) -> complex:
-    excess = chain.potential[cell] - energy
-    factor = max(1 - chain.alpha[cell] * excess, LEAST_MASS_FACTOR)
-    stiffness = KINETIC / (chain.mass[cell] * factor)
-    broadening = chain.broadening[cell] * max(2 - 1 / factor, 1.0) + 1e-13
-    return complex(np.sqrt(stiffness * complex(excess + stiffness * k2, -broadening)))
+@inlined
+def _open_share(lifted: Panel, above: float, spread: float) -> Panel:
+    """o. In units of s, the panel's middle is `above` the edge, and its ends `spread` from that.
+
+    `lifted` is exp((E − the middle)/s).
+    """
+    if above - spread > _SETTLED:
+        return filled(1.0)
+    share = at_least(lifted * math.exp(max(above, -2 * _MOST_CLOSED)), math.exp(-_MOST_CLOSED))
+    if above + spread < -_SETTLED:
+        return share
+    return share / sqrt(sqrt(1.0 + (share * share) * (share * share)))
+
+
+@inlined
+def _edge_rise(chain: Chain, cell: int, k2: float) -> float:
+    free = k2 / chain.inertia[cell]
+    return 2 * free / (1 + math.sqrt(1 + 4 * chain.alpha[cell] * free))
+
+
+@inlined
+def _cosh_and_sinhc(z: Panel, bound: float) -> tuple[Panel, Panel]:
+    """Of √z, for |z| under `bound`."""
+    halvings = 0
+    z = at_most(z, _DEEPEST_DECAY**2)
+    while bound > _SERIES_REACH and halvings < 30:
+        z, bound, halvings = z * 0.25, bound * 0.25, halvings + 1
+    even = odd = filled(1.0)
+    for n in range(12, 0, -2):
+        even = 1.0 + even * (z * (1.0 / (n * (n - 1))))
+        odd = 1.0 + odd * (z * (1.0 / (n * (n + 1))))
+    for _ in range(halvings):
+        even, odd = 2.0 * even * even - 1.0, odd * even
+    return even, odd
 
 
 @inner_kernel
-def _carry(real: float, rate: float, cell: tuple[float, ...]) -> tuple[float, float, float]:
-    """Re Y and −Im Y beyond a cell, and what it keeps of |ψ|²."""
-    a, b, d, absorbed = cell
-    rate += absorbed
-    along, across = a + b * real, b * rate
-    kept = 1 / (along * along + across * across + 1e-300)
-    real = ((a * real + d) * along + a * rate * across) * kept
-    return real, rate * kept + absorbed, kept
-
-
-@inner_kernel
-def _phase(chain: Chain, work: Scratch) -> float:
-    """−arg det(E − H) of the core, unfolded. It rises by π across every level, however narrow."""
-    x, y, turns = 1.0, 0.0, 0
-    for i in range(chain.phase_first, chain.core_last + 1):
-        if i < chain.core_last:
-            along = work.matrix[0, i] + work.matrix[1, i] * work.real[0, i]
-            across = abs(work.matrix[1, i]) * (work.rate[0, i] + work.matrix[3, i])
+def fill_cells(chain: Chain, k2: float, low: float, high: float, nodes: Real, cells: Real) -> None:
+    """For total energies from `low` to `high`, at the shares `nodes` of that range."""
+    energy, per_soft = low + (high - low) * get(nodes, 0, 0), 1 / chain.softness
+    centre = (low + high) / 2
+    lifted, spread = exp((energy - centre) * per_soft), (high - centre) * per_soft
+    for i in range(chain.cuts[0], len(chain.width)):
+        h, alpha, inertia = chain.width[i], chain.alpha[i], chain.inertia[i]
+        left, right = chain.potential[i, 0], chain.potential[i, 1]
+        middle, tilt = (left + right) / 2, right - left
+        excess, rise = middle - energy, 0.0
+        inverse, plain, steep, loss = filled(inertia), filled(1.0), filled(0.0), filled(1.0)
+        if alpha > 0:
+            # The mass factor at Gauss's two points.
+            factor, spreads = 1.0 - alpha * excess, alpha * tilt / math.sqrt(12)
+            first = at_least(factor + spreads, LEAST_MASS_FACTOR)
+            second = at_least(factor - spreads, LEAST_MASS_FACTOR)
+            factor, change, per_both = (first + second) * 0.5, (second - first) * math.sqrt(3), 1.0 / (first * second)
+            per_factor, free = factor * per_both, k2 / inertia
+            inverse, excess = inertia * factor, excess + free * per_factor
+            skew = inertia * change * excess - inverse * (tilt - free * change * per_both)
+            slope = alpha * at_most(factor * factor * _NEAR_VALENCE**-2, 1.0)
+            plain, steep = 1.0 + slope * free * per_both, slope * inertia
+            loss = at_least(2.0 - per_factor, 1.0)  # a travelling wave's valence part scatters too
         else:
-            along, across = work.real[0, i] + work.real[1, i], work.rate[0, i] + work.rate[1, i]
-        x, y = x * along - y * (across + 1e-200), x * (across + 1e-200) + y * along
-        if y < 0:  # each factor turns it by less than π
-            x, y, turns = -x, -y, turns + 1
-        size = abs(x) + y
-        if size > 1e30 or size < 1e-30:
-            x, y = x / size, y / size
-    return turns * math.pi + math.atan2(y, x)
+            excess, skew = excess + k2 / inertia, filled(-inertia * tilt)
+        if k2 > 0:
+            rise = _edge_rise(chain, i, k2)
+        skew = skew * (h * h / 12)
+        reach = max(abs(middle - low), abs(middle - high))
+        bound = (inertia * (1 + alpha * reach) * (reach + abs(tilt)) + k2) * h * h
+        even, odd = _cosh_and_sinhc(skew * skew + excess * inverse * (h * h), bound)
+        put(cells, i, NEAR, even + skew * odd)
+        put(cells, i, FAR, even - skew * odd)
+        put(cells, i, ACROSS, odd * h * inverse)
+        put(cells, i, BENDS, odd * h * excess)
+        put(cells, i, PLAIN, plain * (h / (2 * math.pi)))
+        put(cells, i, STEEP, steep * (h / (2 * math.pi)))
+        # o is taken at Gauss's points too, as it can change manyfold across a cell.
+        above, spreads = (centre - middle - rise) * per_soft, tilt * per_soft / math.sqrt(12)
+        first = _open_share(lifted, above + spreads, spread)
+        second = _open_share(lifted, above - spreads, spread)
+        loss = loss * (chain.broadening[i] * h / 4)
+        put(cells, i, LOSS, (first + second + (first - second) * (1 / math.sqrt(3))) * loss)
+        put(cells, i, LOSS + 1, (first + second - (first - second) * (1 / math.sqrt(3))) * loss)
+
+
+@inlined
+def lead(chain: Chain, cells: Real, side: int, energy: Panel, k2: float) -> tuple[Panel, Panel]:
+    """Re Y and −Im Y of a uniform layer that goes on for ever."""
+    i = len(chain.width) - 1 if side else chain.cuts[0]
+    excess = chain.potential[i, side] - energy
+    stiffness = 1.0 / (chain.inertia[i] * at_least(1.0 - chain.alpha[i] * excess, LEAST_MASS_FACTOR))
+    real = (excess + stiffness * k2) * stiffness
+    loss = get(cells, i, LOSS + side) * stiffness * (2 / chain.width[i])
+    if not side and i:  # where the chain was trimmed, nothing enters
+        loss = filled(0.0)
+    larger = sqrt((sqrt(real * real + loss * loss) + size(real)) * 0.5)
+    smaller = loss / (2.0 * larger + TINY)
+    return if_less(real, 0.0, smaller, larger), if_less(real, 0.0, larger, smaller)
+
+
+@inlined
+def _softplus(x: Panel) -> Panel:
+    return at_least(x, 0.0) + log1p(exp(0.0 - at_most(size(x), _EMPTIEST)))
+
+
+@inlined
+def fill_supplies(chain: Chain, band: Band, along: Panel, shift: float, out: Real) -> None:
+    """Each terminal's electrons per nm² in a state with this energy, if its μ is `shift` higher."""
+    kt = chain.thermal_energy
+    span = (band.high - band.low) / kt
+    beyond, within = math.exp(-span), -math.expm1(-span)
+    for terminal in range(len(chain.fermis)):
+        depth = at_least((chain.fermis[terminal] + shift - band.low - along) * (1 / kt), -_EMPTIEST)
+        if span < _FULL:  # as one logarithm, which loses no digits to a narrow range
+            given = log1p(within / (exp(0.0 - at_most(depth, 2 * _FULL)) + beyond))
+        elif math.isinf(span):
+            given = _softplus(depth)
+        else:
+            given = at_least(_softplus(depth) - _softplus(depth - span), math.exp(-_EMPTIEST))
+        put(out, terminal, SUPPLY, given * (band.states * kt))
+
+
+@inlined
+def cell_of(chain: Chain, zone: int, side: int, step: int) -> int:
+    """The one that a sweep from this side crosses at this step within the zone."""
+    return int(chain.cuts[zone + 1] - 1 - step if side else chain.cuts[zone] + step)
+
+
+@inlined
+def cross(cells: Real, i: int, side: int, real: Panel, rate: Panel) -> tuple[Panel, ...]:
+    """Re Y beyond a cell, and |ψ before/ψ after|². Also a and b of ψ after/ψ before = a − ib."""
+    across, far = get(cells, i, ACROSS), get(cells, i, FAR - side)
+    rate = rate + get(cells, i, LOSS + side)
+    along, aside = get(cells, i, NEAR + side) + across * real, across * rate
+    kept = 1.0 / (along * along + aside * aside + TINY)
+    real = ((far * real + get(cells, i, BENDS)) * along + far * rate * aside) * kept
+    return real, kept, along, aside
+
+
+@inlined
+def own_beyond(cells: Real, i: int, side: int, own: Panel, kept: Panel) -> Panel:
+    return (own + get(cells, i, LOSS + side)) * kept + get(cells, i, LOSS + 1 - side)
 
 
 @inner_kernel
-def solve_energy(
-    chain: Chain, energy: float, k2: float, work: Scratch, links: Real, spectral: Real
-) -> float:
-    """Fill `links` (terminal, terminal) with transmissions, and `spectral` (terminal, cell) with
-    the states per eV that each terminal feeds. Gives the core's phase.
-    """
-    count, terminals = len(chain.width), len(links)
-    _fill_cells(chain, energy, k2, work)
-    left, right = _lead(chain, 0, energy, k2), _lead(chain, count - 1, energy, k2)
-    real0, rate0, real1, rate1 = left.real, -left.imag, right.real, -right.imag
-    work.real[0, 0], work.rate[0, 0] = real0, rate0
-    work.real[1, count], work.rate[1, count] = real1, rate1
-    m = work.matrix
-    for i in range(count):  # both sweeps at once, as each waits on its own division
-        j = count - 1 - i
-        real0, rate0, work.kept[0, i] = _carry(real0, rate0, (m[0, i], m[1, i], m[2, i], m[3, i]))
-        real1, rate1, work.kept[1, j] = _carry(real1, rate1, (m[0, j], m[1, j], m[2, j], m[3, j]))
-        work.real[0, i + 1], work.rate[0, i + 1] = real0, rate0
-        work.real[1, j], work.rate[1, j] = real1, rate1
-    for f in range(count + 1):
-        real, rate = work.real[0, f] + work.real[1, f], work.rate[0, f] + work.rate[1, f]
-        work.weight[f] = 1 / (real * real + rate * rate + 1e-300)
+def _sweep(chain: Chain, side: int, work: Work) -> None:
+    """From the state of the lead, which stands in `waves`."""
+    cells, waves, zones = work
+    count, column, node = len(chain.cuts) - 1, SIDE * side, chain.cuts[-side]
+    real, rate = get(waves, node, column + REAL), get(waves, node, column + RATE)
+    feed = get(waves, node, column + FEED)
+    for passed in range(count):
+        zone = count - 1 - passed if side else passed
+        rate_in, feed_in, own, survives = rate, feed, filled(0.0), filled(1.0)
+        given = get(zones, zone + 1, SUPPLY)
+        for step in range(chain.cuts[zone + 1] - chain.cuts[zone]):
+            i = cell_of(chain, zone, side, step)
+            real, kept, _, _ = cross(cells, i, side, real, rate)
+            own, survives = own_beyond(cells, i, side, own, kept), survives * kept
+            rate, feed = rate_in * survives + own, feed_in * survives + own * given
+            put(waves, i + 1 - side, column + REAL, real)
+            put(waves, i + 1 - side, column + RATE, rate)
+            put(waves, i + 1 - side, column + FEED, feed)
+        put(zones, zone + 1, OWN + side, own)
+        put(zones, zone + 1, KEPT + side, survives)
 
+
+@inlined
+def trimmed(chain: Chain, band: Band, high: float) -> Chain:
+    """Without the first zones, if no wave below the energy `high` along x has any weight there."""
+    i, decay, energy = 0, 0.0, high + band.centre
+    while i < len(chain.width) - 1:
+        above = min(chain.potential[i, 0], chain.potential[i, 1]) - energy - TAIL * chain.softness
+        if above < 0 and above + _edge_rise(chain, i, band.k2) < 0:
+            break
+        i += 1
+    while i > 0 and decay < _DECAYED:
+        i -= 1
+        excess = min(chain.potential[i, 0], chain.potential[i, 1]) - energy
+        factor = max(1 - chain.alpha[i] * excess, LEAST_MASS_FACTOR)
+        decay += chain.width[i] * math.sqrt(max(chain.inertia[i] * factor * excess + band.k2, 0.0))
     first = 0
-    for t in range(terminals):
-        stop = first
-        while stop < count and chain.owner[stop] == t:
-            stop += 1
-        # A terminal's share is zero before it, and only decays beyond it.
-        share = work.rate[0, 0] if t == 0 else 0.0
-        work.shares[0, t, first] = share
-        for i in range(first, stop):
-            share = (share + work.matrix[3, i]) * work.kept[0, i] + work.matrix[3, i]
-            work.shares[0, t, i + 1] = share
-        for i in range(stop, count):
-            share *= work.kept[0, i]
-            work.shares[0, t, i + 1] = share
-        share = work.rate[1, count] if t == terminals - 1 else 0.0
-        work.shares[1, t, stop] = share
-        for i in range(stop - 1, first - 1, -1):
-            share = (share + work.matrix[3, i]) * work.kept[1, i] + work.matrix[3, i]
-            work.shares[1, t, i] = share
-        for i in range(first - 1, -1, -1):
-            share *= work.kept[1, i]
-            work.shares[1, t, i] = share
-        links[t, t] = 0.0
-        for u in range(t):
-            link = 4 * work.shares[0, u, first] * work.shares[1, t, first] * work.weight[first]
-            links[t, u] = links[u, t] = link
-        first = stop
-
-    for t in range(terminals):
-        from_left, from_right = work.shares[0, t], work.shares[1, t]
-        plain, steep, row = work.faces[0], work.faces[1], spectral[t]
-        for f in range(count + 1):
-            onward = work.real[1, f] ** 2 + work.rate[1, f] ** 2
-            back = work.real[0, f] ** 2 + work.rate[0, f] ** 2
-            plain[f] = work.weight[f] * (from_left[f] + from_right[f])
-            steep[f] = work.weight[f] * (from_left[f] * onward + from_right[f] * back)
-        next_plain, next_steep = plain[1:], steep[1:]
-        for i in range(count):
-            density = (plain[i] + next_plain[i]) * work.valence[1, i]
-            density += (steep[i] + next_steep[i]) * work.valence[0, i]
-            row[i] = density * chain.width[i] * (0.5 / math.pi)
-    return _phase(chain, work)
+    while chain.cuts[first + 1] <= i:
+        first += 1
+    cells = chain.width, chain.potential, chain.inertia, chain.alpha, chain.broadening
+    return Chain(*cells, chain.cuts[first:], chain.fermis[first:], chain.thermal_energy, chain.softness)
 
 
 @inner_kernel
-def leave_out_equilibrium(chain: Chain, along: float, spectral: Real) -> None:
-    """In each reservoir, make its own row the states that others take from its equilibrium.
+def solve_panel(chain: Chain, band: Band, low: float, high: float, nodes: Real, work: Work) -> None:
+    """Fill `work`, for energies along x from `low` to `high`."""
+    along = low + (high - low) * get(nodes, 0, 0)
+    fill_cells(chain, band.k2, low + band.centre, high + band.centre, nodes, work.cells)
+    fill_supplies(chain, band, along, 0.0, work.zones)
+    for side in range(2):
+        real, rate = lead(chain, work.cells, side, along + band.centre, band.k2)
+        node, terminal = chain.cuts[-side], side * (len(chain.fermis) - 1)
+        put(work.waves, node, SIDE * side + REAL, real)
+        put(work.waves, node, SIDE * side + RATE, rate)
+        put(work.waves, node, SIDE * side + FEED, rate * get(work.zones, terminal, SUPPLY))
+        _sweep(chain, side, work)
 
-    Under a barrier, a walled-off equilibrium never held their tails. `along` is the energy in x.
-    """
-    last, count = len(spectral) - 1, len(chain.width)
-    for own, first, stop in ((0, 0, chain.left_cells), (last, count - chain.right_cells, count)):
-        row, potential = spectral[own, first:stop], chain.potential[first:stop]
-        row[:] = 0.0
-        for t in range(last + 1):
-            other = spectral[t, first:stop]
-            for i in range(len(row) * (t != own)):
-                row[i] -= other[i]
-        for i in range(len(row) * chain.walled):
-            row[i] *= min(max(0.5 + (along - potential[i]) / _ALLOWED_RAMP_EV, 0.0), 1.0)
+
+@inlined
+def weight(waves: Real, node: int) -> Panel:
+    """|G(x, x)|²."""
+    real = get(waves, node, REAL) + get(waves, node, SIDE + REAL)
+    rate = get(waves, node, RATE) + get(waves, node, SIDE + RATE)
+    return 1.0 / (real * real + rate * rate + TINY)
+
+
+@inlined
+def squared(waves: Real, node: int, side: int) -> Panel:
+    """|Y|² of one side."""
+    real, rate = get(waves, node, SIDE * side + REAL), get(waves, node, SIDE * side + RATE)
+    return real * real + rate * rate
+
+
+@inlined
+def intensities(waves: Real, node: int, strength: Panel) -> tuple[Panel, Panel]:
+    """π times the filled states' |ψ|² and |cψ′|², per eV. `strength` is the node's `weight`."""
+    left, right = get(waves, node, FEED) * strength, get(waves, node, SIDE + FEED) * strength
+    return left + right, left * squared(waves, node, 1) + right * squared(waves, node, 0)

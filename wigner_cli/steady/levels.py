@@ -1,15 +1,23 @@
-"""What one steady state looks like in energy, at k∥ = 0: its levels, T(E) and the local states."""
+"""The levels between barriers, at k∥ = 0: the complex energies at which waves only leave.
 
+The layers on either side are taken to go on flat, and nothing scatters, so a width is that of
+tunnelling alone. Levels name things. No current depends on them.
+"""
+
+import cmath
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.kernels import kernel
+from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
 from wigner_cli.steady.green import Chain
-from wigner_cli.steady.quadrature import Channel, Samples
-from wigner_cli.steady.solver import Solver
 
-_BOUND_EV = 1e-10
+_SAME_EV = 1e-9
+_UNEVEN = 1e-200j  # keeps a node that falls on a face from dividing by zero
 
 
 @dataclass(frozen=True)
@@ -19,66 +27,89 @@ class Level:
     """From tunnelling alone, eV."""
 
 
-def _resolved(solver: Solver, chain: Chain, low: float, high: float) -> tuple[Samples, Real]:
-    """Samples that resolve every level of the core, and their order in energy."""
-    # So hot and so full a channel weighs all energies alike.
-    channel = Channel(0.0, 1e3, 0.0, 0.0, 1e-3, 10.0)
-    fermis = np.linspace(high + 1, high, solver.mesh.wells + 2)
-    breaks = np.linspace(low, high, 13)
-    samples, _ = solver.transport.sample(chain, [channel], fermis, [breaks], every_level=True)
-    return samples, np.argsort(samples.energy)
+class _Core(NamedTuple):
+    """Flat cells. The first and the last are the leads."""
+
+    width: Real
+    potential: Real
+    inertia: Real
+    alpha: Real
 
 
-def levels(solver: Solver, band_edge: Real, highest: float | None = None) -> list[Level]:
-    """Where the core's phase rises by π, below its highest barrier or below `highest`."""
-    chain = solver.transport.chain(band_edge)
-    core = chain.potential[inside := slice(chain.core_first, chain.core_last)]
-    if len(core) == 0 or (top := core.max() if highest is None else highest) <= core.min():
+@kernel
+def _carried(core: _Core, energy: complex, side: int, out: Real) -> int:
+    """Fill `out` with Y after each cell from this side. Gives the nodes of ψ, for a real energy."""
+    count, nodes, y = len(core.width), 0, 0j
+    for step in range(count - 1):
+        i = count - 1 - step if side else step
+        excess = core.potential[i] - energy
+        factor = 1 - core.alpha[i] * excess
+        inverse = core.inertia[i] * (factor if factor.real > LEAST_MASS_FACTOR else LEAST_MASS_FACTOR)
+        decay = cmath.sqrt(excess * inverse) if excess.real > 0 else -1j * cmath.sqrt(-excess * inverse)
+        own = decay / inverse + 1e-100
+        if step == 0:  # a real energy stands for a box, whose levels are first guesses
+            y = own if energy.imag or excess.real > 0 else 0j
+        else:
+            ratio = cmath.tanh(decay * core.width[i])
+            if excess.real > 0:
+                nodes += (own + y * ratio).real < 0
+            else:
+                nodes += int((math.atan2(abs(own), y.real) + abs(decay) * core.width[i]) / math.pi)
+            y = own * (y + own * ratio) / (own + y * ratio + _UNEVEN)
+        out[i - side] = y
+    return nodes
+
+
+@kernel
+def _level(core: _Core, number: int, top: float) -> tuple[complex, int]:
+    """The pole next to the box's level of this number, and the node where it is strongest, or −1."""
+    left, right = np.empty(len(core.width) - 1, np.complex128), np.empty(len(core.width) - 1, np.complex128)
+    low, high = core.potential[1:-1].min(), top
+    while high - low > _SAME_EV / 100:
+        middle = (low + high) / 2
+        _carried(core, complex(middle), 1, right)
+        if _carried(core, complex(middle), 0, left) + ((left[-1] + right[-1]).real < 0) > number:
+            high = middle
+        else:
+            low = middle
+    if high == top:
+        return 0j, -1
+    node, best = 0, np.inf
+    for i in range(len(left)):
+        if abs(left[i] + right[i]) < best:
+            node, best = i, abs(left[i] + right[i])
+    energy, old, was, settled = complex(high, -1e-200), complex(high + _SAME_EV), 0j, 0
+    for step in range(60):
+        _carried(core, energy, 0, left)
+        _carried(core, energy, 1, right)
+        now = left[node] + right[node]
+        if now == was:
+            return energy, node
+        change = now * (energy - old) / (was - now) if step else _SAME_EV + 0j
+        settled += abs(change) < _SAME_EV / 10
+        if settled > 1:
+            return energy, node
+        energy, old, was = energy + change, energy, now
+    return energy, len(left)
+
+
+def levels(chain: Chain, first: int, stop: int, most: int, top: float | None = None) -> list[Level]:
+    """The lowest of the cells from `first` to `stop`, below their highest barrier or below `top`."""
+    if stop <= first:
         return []
-    in_well = (chain.owner > 0) & (chain.owner <= solver.mesh.wells)
-    chain = chain._replace(broadening=chain.broadening * ~in_well, phase_first=chain.core_first)
-    samples, order = _resolved(solver, chain, core.min(), top)
-    energy, phase = samples.energy[order], samples.phase[order]
-    slope = np.diff(phase) / np.maximum(np.diff(energy), 1e-16)
+    cells = np.clip(np.arange(first - 1, stop + 1), 0, len(chain.width) - 1)
+    potential = chain.potential[cells].mean(axis=1)
+    potential[[0, -1]] = chain.potential[cells[0], int(first > 0)], chain.potential[cells[-1], int(stop == len(chain.width))]
+    core = _Core(chain.width[cells], potential, chain.inertia[cells], chain.alpha[cells])
+    top = float(potential[1:-1].max()) if top is None else top
     found: list[Level] = []
-    for i in np.flatnonzero((slope[1:-1] > np.maximum(slope[:-2], 0)) & (slope[1:-1] >= slope[2:])):
-        centre, width = float(energy[i + 1 : i + 3].mean()), float(2 / slope[i + 1])
-        # The reservoirs turn the phase as well. A level of the core holds a state's worth there.
-        held = samples.spectral[order[i + 1 : i + 3], :, inside].sum() / 2 * np.pi * width / 2
-        rise = np.diff(np.interp([centre - 1.5 * width, centre + 1.5 * width], energy, phase))[0]
-        if (
-            rise > 1.8
-            and (0.3 < held < 2 or width < _BOUND_EV)
-            and not (found and centre - found[-1].energy < width / 2)
-        ):
-            found.append(Level(centre, width))
-    return found
-
-
-def spectra(solver: Solver, band_edge: Real, edges: Real) -> tuple[Real, Real]:
-    """T by energy, and states per eV and nm by (energy, cell), as means between `edges`.
-
-    T counts the electrons that scatter in a well and go on. Deep in a contact the states are NaN.
-    """
-    mesh = solver.mesh
-    samples, order = _resolved(solver, solver.transport.chain(band_edge), edges[0], edges[-1])
-    energy, links = samples.energy[order], samples.links[order]
-    wells = -links[:, 1:-1, 1:-1]
-    diagonal = np.arange(mesh.wells)
-    wells[:, diagonal, diagonal] = links[:, 1:-1].sum(axis=2) * (1 + 1e-12) + 1e-300
-    onward = np.linalg.solve(wells, links[:, 1:-1, -1:])[..., 0]
-    transmission = links[:, 0, -1] + np.sum(links[:, 0, 1:-1] * onward, axis=1)
-    # Finer points are added at the edges, so that each mean is a sum of whole trapezoids.
-    fine = np.union1d(energy, edges)
-    starts = np.searchsorted(fine, edges[:-1])
-
-    def means(values: Real) -> Real:
-        values = np.interp(fine, energy, values)
-        return np.asarray(
-            np.add.reduceat(np.diff(fine) * (values[1:] + values[:-1]) / 2, starts) / np.diff(edges)
-        )
-
-    states = np.full((len(edges) - 1, len(mesh.x)), np.nan)
-    local = samples.spectral[order].sum(axis=1) / mesh.widths[mesh.zone]
-    states[:, mesh.zone] = np.transpose([means(column) for column in local.T])
-    return means(transmission), states
+    for number in range(3 * most):
+        pole, node = _level(core, number, top)
+        if node < 0 or len(found) == most:
+            break
+        level = Level(pole.real, max(-2 * pole.imag, 0.0))
+        # A wave that leaves within a period is no level.
+        if node < len(cells) - 1 and level.width < level.energy - potential[max(node, 1)] and level.energy < top:
+            twin = any(abs(level.energy - each.energy) < min(level.width, each.width) / 100 for each in found)
+            found += [level] * (not twin)
+    return sorted(found, key=lambda level: level.energy)

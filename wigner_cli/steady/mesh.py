@@ -1,118 +1,189 @@
-"""The steady solver's cells: fine around the barriers, and ever longer deep in a contact.
+"""The steady solver's zones, and the cells within them. Every interface is a node and a cut.
 
-Each cell is flat, and waves cross it exactly, so a long one costs no accuracy where the band is
-flat. Every interface is a face.
+Both are short at an interface and grow away from it. A zone has one μ, which misplaces each electron
+that scatters in it. That adds (d/λ)²/12 to the mobility, so its length d is a share of the mean free
+path λ. The rules choose a cost: the answer converges whatever they say.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
-from wigner_cli.physics.constants import COULOMB
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.contacts import kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import charges_and_gaps
+from wigner_cli.physics.stack import Stack
+from wigner_cli.steady.green import TAIL
 
-_MOST_WELLS = 8
-_MOST_CELLS = 6000
-_DEPLETING_V = 1.5
-_CLEARANCE_NM = 12.0
+MOST_CELLS = 40_000
+# Sizes are in nm, at a coarseness of 1.
+_CELL_AT_STEP, _CELL_AT_JUNCTION, _CELL_IN_FIELD, _LONGEST_CELL = 0.3, 0.6, 3.0, 8.0
+_CELL_GROWTH = 0.1
+_CELLS_IN_DECAY = 2.5  # across the length in which a barrier's tail falls by e
+_ZONE_AT_STEP, _ZONE_AT_JUNCTION, _ZONE_GROWTH = 1.0, 4.0, 0.3
+_SHORTEST_ZONE, _LONGEST_ZONE = 1.0, 30.0
+_ZONES_IN_FREE_PATH = 4.0
 _USUAL_MASS = 0.067
+_DEPLETING_V, _SAG_EV = 2.0, 0.003
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    faces: Real
-    slices: Index
-    """The stack's slice that each cell lies in."""
+    nodes: Real
+    cuts: Index
+    """The nodes at which the zones meet, with both ends."""
     band_edge: Real
+    """(cell, 2): at both ends, less the sag."""
+    sag: Real
+    """How far the true U lies below the line between a cell's nodes, more than in the first cell."""
+    mass: Real
+    alpha: Real
+    rate: Real
+    """1/τ."""
+    doping: Real
     donors: Real
-    """All the fixed charge, nm⁻²."""
+    """All the fixed charge at each inner node, nm⁻²."""
     elastance: Real
-    owner: Index
-    """0 in the left reservoir, then a number for each well, and the last for the right reservoir.
-    They meet in the middle of the barriers."""
-    zone: slice
-    """The cells in which electrons can be out of equilibrium."""
-    core: slice
-    """The barriers and their wells."""
+    """Of each cell."""
 
     @property
     def x(self) -> Real:
-        return np.asarray(self.faces[1:] + self.faces[:-1]) / 2
+        """The cells' centres."""
+        return np.asarray(self.nodes[1:] + self.nodes[:-1]) / 2
 
     @property
     def widths(self) -> Real:
-        return np.diff(self.faces)
+        return np.diff(self.nodes)
 
     @property
-    def wells(self) -> int:
-        return int(self.owner[-1]) - 1
+    def shares(self) -> Real:
+        """The length that belongs to each node."""
+        return np.diff(self.x, prepend=0.0, append=self.nodes[-1])
+
+    def charge(self, electrons: Real) -> Real:
+        """The net positive charge at each inner node, for Poisson's equation to fourth order.
+
+        Charge bends U within a cell, so that its mean lies h²U″/12 below the line between the nodes.
+        Among equal cells the electrons' part of that cancels against their sitting at the nodes, and
+        the donors' part is the `sag`. Where the cells grow, a dipole at each node makes up the rest.
+        """
+        net = (self.doping[1:] + self.doping[:-1]) / 2 - (electrons / self.shares)[1:-1]
+        shifted = np.pad(net * np.diff(self.widths) / 12, 1)
+        return np.asarray(self.donors - electrons[1:-1] + shifted[:-2] - shifted[2:])
 
 
-def build_mesh(device: Device, spacing: float) -> Mesh:
-    """`spacing` is the size of a cell next to the barriers, in nm and for GaAs's mass."""
-    stack, regions = device.stack, device.regions
-    cuts = _cuts(device)
-    core = regions.core or regions.active
-    if device.drop:
-        core = (min(core[0], device.drop[0]), max(core[1], device.drop[1]))
-    reach = [_reach(device, lead) for lead in regions.leads]
-    zone = min(core[0], regions.active[0]) - reach[0], max(core[1], regions.active[1]) + reach[1]
-
-    cut = stack.cut_at(np.array([*cuts, *(device.drop or ())]))
-    faces = [np.zeros(1)]
-    for start, stop, mass in zip(cut.edges[:-1], cut.edges[1:], cut.mass, strict=True):
-        fine = spacing * np.sqrt(_USUAL_MASS / max(mass, _USUAL_MASS))
-        x = np.linspace(start, stop, int(min((stop - start) / fine, 4000)) + 3)
-        beyond_core, beyond_zone = (
-            np.maximum(np.maximum(a - x, x - b), 0) for a, b in (core, zone)
-        )
-        inner = 0.5 + 0.02 * np.minimum(x - start, stop - x)
-        size = fine * np.minimum(np.where(beyond_core > 0, 1 + beyond_core / 15, inner), 2.2)
-        size += 0.5 * spacing * np.minimum(beyond_zone, np.minimum(x - start, stop - x))
-        count = np.append(0, np.cumsum(np.diff(x) * (1 / size[1:] + 1 / size[:-1]) / 2))
-        marks = np.linspace(0, count[-1], int(np.ceil(count[-1] - 1e-6)) + 1)
-        faces.append(np.interp(marks[1:], count, x))
-    edges = np.concatenate(faces)
-    x = (edges[1:] + edges[:-1]) / 2
-    if len(x) > _MOST_CELLS:
-        raise SettingError(
-            f"device.layers: the steady solver would need {len(x):,} cells, beyond its limit of"
-            f" {_MOST_CELLS:,}. Shorten the undoped layers, or lower grid.accuracy."
-        )
-    owner = np.searchsorted(cuts, x)
-    first, last = np.searchsorted(x, zone)
-    inner_first, inner_last = np.searchsorted(x, core)
-    return Mesh(
-        edges,
-        stack.slice_at(x),
-        stack.band_edge(x),
-        *charges_and_gaps(stack, x, edges),
-        owner,
-        zone=slice(int(first), int(last)),
-        core=slice(int(inner_first), int(inner_last)),
-    )
-
-
-def _cuts(device: Device) -> Real:
-    """Where the reservoirs and the wells meet. A long superlattice's wells go in groups."""
-    stack, regions = device.stack, device.regions
-    if regions.barriers:
-        centres = np.mean(regions.barriers, axis=1)
-        chosen = np.linspace(0, len(centres) - 1, min(len(centres), _MOST_WELLS + 1))
-        return np.asarray(centres[np.round(chosen).astype(int)])
-    acceptors = np.flatnonzero(stack.doping < 0)
-    span = stack.edges[[acceptors[0], acceptors[-1] + 1]] if len(acceptors) else regions.active
-    return np.array([np.clip(np.mean(span), 0.01 * stack.length, 0.99 * stack.length)])
-
-
-def _reach(device: Device, lead: int) -> float:
-    """How far a field can deplete a doped lead, with some to spare, nm."""
-    if device.drop:
-        return _CLEARANCE_NM
+def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
+    """`rates` is 1/τ by slice. `cells` and `zones` are how coarse each is."""
     stack = device.stack
-    doping = max(float(stack.doping[lead]), 1e-9)
-    depth = np.sqrt(2 * stack.permittivity[lead] * _DEPLETING_V / (COULOMB * doping))
-    return float(min(depth, 400.0)) + _CLEARANCE_NM
+    walls = stack.cut_at(np.array(device.drop or ())).edges
+    wanted = np.concatenate([[0.0, stack.length], stack.interfaces, device.drop or ()])
+    walls = walls[_distance(walls, np.sort(wanted)) < 1e-8]
+    fine = _samples(walls)
+    cell_size = cells * _cell_sizes(device, fine)
+    zone_size = zones * _zone_sizes(device, rates, fine)
+    cuts = _divided(walls, fine, zone_size)
+    nodes = _divided(cuts, fine, cell_size)
+    if len(nodes) > MOST_CELLS:
+        raise SettingError(
+            f"device.layers: the steady solver would need {len(nodes):,} cells, beyond its limit of"
+            f" {MOST_CELLS:,}. Shorten the stack, or lower grid.accuracy."
+        )
+    x, widths = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
+    # The line through Gauss's two points has the cell's mean and its mean slope.
+    lower, upper = (stack.band_edge(x + way * widths / np.sqrt(12)) for way in (-1, 1))
+    edge = (lower + upper)[:, None] / 2 + np.outer(upper - lower, [-1, 1]) * np.sqrt(3) / 2
+    sag = _sag(device, nodes)
+    edge -= sag[:, None]
+    columns = (stack.means(values, nodes) for values in (stack.mass, stack.nonparabolicity, rates))
+    mass, alpha, rate = columns
+    fixed = charges_and_gaps(stack, nodes[1:-1], x)
+    return Mesh(nodes, np.searchsorted(nodes, cuts), edge, sag, mass, alpha, rate, stack.means(stack.doping, nodes), *fixed)
+
+
+def _sag(device: Device, nodes: Real) -> Real:
+    """It steps wherever the doping does: see `Mesh.charge`."""
+    stack, squares = device.stack, np.diff(nodes) ** 2
+    curvature = COULOMB * stack.means(stack.doping / stack.permittivity, nodes) * (device.drop is None)
+    return np.append(0.0, np.cumsum(np.diff(curvature) * (squares[1:] + squares[:-1]) / 24))
+
+
+def _samples(walls: Real) -> Real:
+    """Points between the walls that crowd towards each, as the cells will."""
+    crowded = (1 - np.cos(np.pi * np.arange(48) / 48)) / 2
+    return np.append((walls[:-1, None] + np.outer(np.diff(walls), crowded)).ravel(), walls[-1])
+
+
+def _distance(x: Real, places: Real) -> Real:
+    """To the nearest of the sorted `places`."""
+    places = np.concatenate([[-np.inf], places, [np.inf]])
+    after = np.searchsorted(places, x)
+    return np.asarray(np.minimum(places[after] - x, x - places[after - 1]))
+
+
+def _divided(walls: Real, samples: Real, sizes: Real) -> Real:
+    """Marks from wall to wall, at most `sizes` apart. Those are given between the `samples`."""
+    count = np.append(0.0, np.cumsum(np.diff(samples) / sizes))
+    marks = [walls[:1]]
+    for (first, last), wall in zip(pairwise(np.interp(walls, samples, count)), walls[1:], strict=True):
+        inner = np.linspace(first, last, int(np.ceil(last - first - 1e-6)) + 1)[1:-1]
+        marks += [np.interp(inner, count, samples), np.array([wall])]
+    return np.concatenate(marks)
+
+
+def _graded(x: Real, places: Real, sizes: Real, growth: float) -> Real:
+    """The least over the sorted `places` of its size, plus `growth` times the distance."""
+    if not len(places):
+        return np.full(len(x), np.inf)
+    from_left = np.append(np.inf, np.minimum.accumulate(sizes - growth * places))
+    from_right = np.append(np.minimum.accumulate((sizes + growth * places)[::-1])[::-1], np.inf)
+    after = np.searchsorted(places, x)
+    return np.asarray(np.minimum(from_left[after] + growth * x, from_right[after] - growth * x))
+
+
+def _sizes_at_interfaces(stack: Stack) -> Real:
+    """Waves vary fastest where the band steps, as far as the step is high."""
+    left, right = (stack.slice_at(stack.interfaces + way * 1e-6) for way in (-1, 1))
+    step, mass = np.abs(stack.start[right] - stack.end[left]), np.maximum(*stack.mass[[left, right]])
+    decay = np.sqrt(KINETIC / (mass * step + 1e-12))
+    usual = _CELL_AT_STEP * np.sqrt(_USUAL_MASS / np.maximum(mass, _USUAL_MASS))
+    return np.asarray(np.clip(decay / _CELLS_IN_DECAY / 2, usual, _CELL_AT_JUNCTION))
+
+
+def _cell_sizes(device: Device, samples: Real) -> Real:
+    stack, x = device.stack, (samples[1:] + samples[:-1]) / 2
+    here = stack.slice_at(x)
+    near = _graded(x, stack.interfaces, _sizes_at_interfaces(stack), _CELL_GROWTH)
+    # A field reaches only so far into a doped layer.
+    doping = np.maximum(stack.doping[here], 1e-12)
+    depleted = np.sqrt(2 * stack.permittivity[here] * _DEPLETING_V / (COULOMB * doping))
+    calm = (_distance(x, stack.interfaces) > depleted) & (stack.start == stack.end)[here]
+    if device.drop:
+        calm &= (x < device.drop[0]) | (x > device.drop[1])
+    sagging = np.sqrt(12 * _SAG_EV * stack.permittivity[here] / (COULOMB * np.abs(stack.doping[here]) + 1e-12))
+    # Nodes that are half a wavelength apart would reflect it, as a crystal does.
+    fermi, inertia = np.cbrt(3 * np.pi**2 * doping) ** 2, stack.mass[here] / KINETIC
+    hot = kane_energy(fermi / inertia, stack.nonparabolicity[here]) + TAIL * device.left.thermal_energy
+    fastest = inertia * hot * (1 + stack.nonparabolicity[here] * hot)
+    longest = np.minimum(np.where(calm, _LONGEST_CELL, np.minimum(sagging, _CELL_IN_FIELD)), np.pi / np.sqrt(fastest))
+    # A band that bends of itself, as in a grade, may hold waves as short as those at a step.
+    slope = np.abs(stack.end - stack.start)[here] / stack.widths[here]
+    airy = np.cbrt(KINETIC / (stack.mass[here] * slope + 1e-12))
+    return np.asarray(np.minimum(np.minimum(near, longest), np.maximum(airy / 4, _CELL_AT_STEP)))
+
+
+def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
+    stack, x = device.stack, (samples[1:] + samples[:-1]) / 2
+    here = stack.slice_at(x)
+    mass, rate = stack.mass[here], rates[here]
+    fermi = KINETIC / mass * np.cbrt(3 * np.pi**2 * np.maximum(stack.doping[here], 0)) ** 2
+    fermi /= 1 + stack.nonparabolicity[here] * fermi
+    # The energy whose root gives the typical speed along x. No level is sharper than ħ/τ.
+    typical = np.maximum(np.maximum(device.left.thermal_energy, 2 * fermi / 3), HBAR * rate)
+    path = np.sqrt(typical * VELOCITY / (HBAR * mass)) / (rate + 1e-12)
+    steps = np.isin(stack.interfaces, stack.steps)
+    near = _graded(x, stack.interfaces, np.where(steps, _ZONE_AT_STEP, _ZONE_AT_JUNCTION), _ZONE_GROWTH)
+    return np.asarray(np.clip(np.minimum(near, path / _ZONES_IN_FREE_PATH), _SHORTEST_ZONE, _LONGEST_ZONE))

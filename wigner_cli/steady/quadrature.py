@@ -1,182 +1,233 @@
-"""An energy grid that resolves every level, for one band of transverse energies.
+"""Charges and fluxes, integrated over energy on a grid that resolves every level.
 
-A panel of five points is halved while the core's phase turns quickly across it, or while Simpson's
-rule on three and on five of its points disagrees about the current or the wells' charge.
+The grid is a list of panels, each of one band. A panel is halved while the highest Legendre terms
+of any zone's charge, or of the net flux across any cut, are notable beside that integral.
 """
 
-import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from wigner_cli.arrays import Index, Real
-from wigner_cli.kernels import inner_kernel, kernel
-from wigner_cli.steady.green import Chain, Scratch, leave_out_equilibrium, solve_energy
+from wigner_cli.errors import SettingError
+from wigner_cli.kernels import inlined, inner_kernel
+from wigner_cli.lanes import total
+from wigner_cli.monitor import Pulse
+from wigner_cli.steady.green import (
+    ACROSS,
+    BENDS,
+    FEED,
+    OWN,
+    PLAIN,
+    RATE,
+    REAL,
+    SIDE,
+    STEEP,
+    SUPPLY,
+    TAIL,
+    TINY,
+    Band,
+    Chain,
+    Work,
+    intensities,
+    solve_panel,
+    trimmed,
+    weight,
+    work_for,
+)
+from wigner_cli.steady.panels import POINTS, Panel, filled, get, size
 
-_LARGEST_TURN = 0.9
-_NARROWEST_EV = 1e-13
-_NOTABLE_CHARGE = 3e-3  # nm⁻²; it moves the potential by some ten meV
-_BOOLE = (7 / 90, 32 / 90, 12 / 90, 32 / 90, 7 / 90)
-
-
-class Channel(NamedTuple):
-    """The electrons whose transverse energy in the emitter lies from `low` to `high`."""
-
-    low: float
-    high: float
-    centre: float
-    k2: float
-    """k∥² at the centre, 1/nm²."""
-    states: float
-    """Per nm² and eV of transverse energy."""
-    thermal_energy: float
-
-
-class Samples(NamedTuple):
-    """Rows for energies, in the order in which they were solved."""
-
-    energy: Real
-    """Along x: the total less the channel's centre."""
-    weight: Real
-    phase: Real
-    links: Real
-    spectral: Real
-    watched: Real
-    """(row, 4): the two contacts' currents, the wells' charge, and the emitter's supply."""
-
-
-def empty_samples(rows: int, terminals: int, cells: int) -> Samples:
-    shapes = [(), (), (), (terminals, terminals), (terminals, cells), (4,)]
-    return Samples(*(np.empty((rows, *shape)) for shape in shapes))
-
-
-@kernel
-def softplus(x: float) -> float:
-    if x > 30:
-        return x
-    return math.exp(x) if x < -30 else math.log1p(math.exp(x))
+CHARGE, GAINED, LOST, FORWARD, BACKWARD, _CHARGE_ERROR, _FLUX_ERROR = range(7)
+"""Rows of `sums`. The first three are by zone, and the next two by cut."""
+NOTABLE_CHARGE = 1e-3
+"""nm⁻². Beside a barrier it moves the potential by about k_B T."""
+_NARROWEST_EV = 1e-12  # a thousand times the spacing of doubles
+# A cut's gross flux over its conductance is about this. So an error in its net flux acts as a
+# voltage, which must be small beside the bias, and beside the thermal voltage.
+_USUAL_DEPTH_EV, _THERMAL_V = 0.2, 0.02
+_UNHEARD = 0.01  # of the tolerance
+_MOST_BYTES = 1.5e9
+_CELLS_PER_CALL = 1_000_000  # times panels: a fifth of a second, after which a stop is heard
 
 
-@kernel
-def supply(channel: Channel, depth: float) -> float:
-    """The channel's electrons per nm², in a state whose energy along x is `depth` below μ."""
-    kt = channel.thermal_energy
-    filled = softplus((depth - channel.low) / kt) - softplus((depth - channel.high) / kt)
-    return channel.states * kt * filled
+def _rule() -> Real:
+    """Gauss's nodes and weights on [0, 1], and the weights of the two highest Legendre terms."""
+    nodes, weights = legendre.leggauss(POINTS)
+    terms = legendre.legvander(nodes, POINTS - 1)[:, -2:].T * np.sqrt(2 * POINTS)
+    return np.array([[(nodes + 1) / 2, weights / 2, *(terms * weights / 2)]])
+
+
+RULE = _rule()
+
+
+class Grid(NamedTuple):
+    """Panels of energy along x."""
+
+    band: Index
+    low: Real
+    high: Real
+
+    def part(self, rows: Index | slice) -> "Grid":
+        return Grid(self.band[rows], self.low[rows], self.high[rows])
+
+    def halved(self) -> "Grid":
+        middle = (self.low + self.high) / 2
+        return Grid(np.tile(self.band, 2), np.append(self.low, middle), np.append(middle, self.high))
+
+    def joined(self, other: "Grid") -> "Grid":
+        return Grid(*map(np.append, self, other))
+
+    def in_calls(self, cost: int, pulse: Pulse) -> Iterator[slice]:
+        """Rows that a kernel may do at once, if each is as much work as `cost` cells."""
+        step = _CELLS_PER_CALL // cost + 1
+        for first in range(0, len(self.band), step):
+            pulse()
+            yield slice(first, min(first + step, len(self.band)))
+
+
+@dataclass(frozen=True, eq=False)
+class Integrals:
+    solved: Grid
+    unsolved: Grid
+    """Panels that hold too few electrons to matter."""
+    sums: Real
+    """Electrons per nm², and 2πħ times fluxes."""
+    electrons: Real
+    """At each node, nm⁻²."""
+    rows: Index
+    """Where each panel stands in the integrator's tables."""
+
+    @property
+    def grid(self) -> Grid:
+        return self.solved.joined(self.unsolved)
+
+
+@inlined
+def band_of(bands: Real, index: int) -> Band:
+    return Band(bands[index, 0], bands[index, 1], bands[index, 2], bands[index, 3], bands[index, 4])
+
+
+@inlined
+def _error(values: Panel, whole: float, rule: Real, broad: float, coarse: float) -> float:
+    """`whole` is the mean of |values|. Both ratios are to the panel's width: see its use."""
+    top = abs(total(values * get(rule, 0, 2))) + abs(total(values * get(rule, 0, 3)))
+    rough = min(top / (whole + TINY), 1.0)
+    return float(top * (1 + rough * (broad + rough * coarse)))
 
 
 @inner_kernel
-def _sample(
-    chain: Chain, channel: Channel, fermis: Real, work: Scratch, out: Samples, row: int, at: float
+def _sum_panel(
+    chain: Chain, span: float, narrowest: float, rule: Real, work: Work, sums: Real, electrons: Real
 ) -> None:
-    links, spectral, watched = out.links[row], out.spectral[row], out.watched[row]
-    out.energy[row], out.weight[row] = at, 0.0
-    out.phase[row] = solve_energy(chain, at + channel.centre, channel.k2, work, links, spectral)
-    last = len(fermis) - 1
-    emitter, collector = supply(channel, fermis[0] - at), supply(channel, fermis[last] - at)
-    watched[:3] = 0.0
-    watched[3] = emitter
-    for t in range(last + 1):
-        filled = emitter if t == 0 else collector if t == last else supply(channel, fermis[t] - at)
-        watched[0] += links[0, t] * (emitter - filled)
-        watched[1] += links[t, last] * (filled - collector)
-        for i in range(chain.core_first, chain.core_last):
-            watched[2] += spectral[t, i] * filled
+    cells, waves, zones = work
+    count, weights = len(chain.cuts) - 1, get(rule, 0, 1) * span
+    # A narrow panel must be the more exact, or its slope in the potential would be wrong. And of a
+    # level that hides between two energies only the tails are seen.
+    broad, coarse = chain.softness / span, span / (POINTS * narrowest)
+    strength, half = weight(waves, chain.cuts[0]), filled(0.0)
+    plain, steep = intensities(waves, chain.cuts[0], strength)
+    rising = filled(0.0)
+    for zone in range(count + 1):
+        first, row = chain.cuts[zone], sums[len(sums) - 1 - count + zone]
+        feed, rate = get(waves, first, FEED), get(waves, first, RATE)
+        forward = 4.0 * strength * feed * get(waves, first, SIDE + RATE)
+        backward = 4.0 * strength * rate * get(waves, first, SIDE + FEED)
+        row[FORWARD], row[BACKWARD] = total(forward * weights), total(backward * weights)
+        net = (forward - backward) * span
+        row[_FLUX_ERROR] = _error(net, total(size(net) * get(rule, 0, 1)), rule, broad, coarse)
+        if zone == count:
+            break
+        from_left, charge = 4.0 * strength * get(zones, zone + 1, OWN + 1), filled(0.0)
+        last = chain.cuts[zone + 1]
+        for i in range(first, last):
+            # The trapezoid rule, with Euler and Maclaurin's term for the slopes at its ends.
+            by_plain, by_steep = get(cells, i, PLAIN), get(cells, i, STEEP)
+            by_slope = (by_plain * get(cells, i, ACROSS) + by_steep * get(cells, i, BENDS)) * (1 / 3)
+            before = plain * by_plain + steep * by_steep + rising * by_slope
+            electrons[i] = total((half + before) * weights)
+            strength = weight(waves, i + 1)
+            plain, steep = intensities(waves, i + 1, strength)
+            rising = get(waves, i + 1, SIDE + FEED) * get(waves, i + 1, REAL)
+            rising = (rising - get(waves, i + 1, FEED) * get(waves, i + 1, SIDE + REAL)) * strength
+            half = plain * by_plain + steep * by_steep - rising * by_slope
+            charge = charge + before + half
+        from_right = 4.0 * strength * get(zones, zone + 1, OWN)
+        gained = feed * from_left + get(waves, last, SIDE + FEED) * from_right
+        lost = (rate * from_left + get(waves, last, SIDE + RATE) * from_right) * get(zones, zone + 1, SUPPLY)
+        row[GAINED], row[LOST] = total(gained * weights), total(lost * weights)
+        row[CHARGE] = total(charge * weights)
+        row[_CHARGE_ERROR] = _error(charge * span, row[CHARGE], rule, broad, coarse)
+    electrons[len(chain.width)] = total(half * weights)
 
 
 @inner_kernel
-def _needs_halving(out: Samples, panel: Index, allowed: Real, every_level: bool) -> bool:
-    width = out.energy[panel[4]] - out.energy[panel[0]]
-    if width < _NARROWEST_EV:
-        return False
-    turn = 0.0
-    for p in range(4):
-        turn += abs(out.phase[panel[p + 1]] - out.phase[panel[p]])
-    # A level hidden here could pass no more than all that the emitter supplies.
-    if turn > _LARGEST_TURN and (every_level or width * out.watched[panel[0], 3] > allowed[3]):
-        return True
-    for column in range(3):
-        value = out.watched[:, column]
-        a, b, c, d, e = (
-            value[panel[0]],
-            value[panel[1]],
-            value[panel[2]],
-            value[panel[3]],
-            value[panel[4]],
-        )
-        # The fourth difference alone can vanish by chance, but not with the third.
-        fourth, third = a + e + 6 * c - 4 * (b + d), (e - a) / 2 + b - d
-        if (abs(fourth) + abs(third) / 2) * width / 12 > allowed[column]:
-            return True
-    return False
+def _integrate(
+    chain: Chain, bands: Real, grid: Grid, rule: Real, work: Work, sums: Real, electrons: Real
+) -> None:
+    """Fill a row of `sums` and of `electrons` for each panel. They are zero beforehand."""
+    narrowest = np.inf
+    for value in chain.broadening:
+        narrowest = min(narrowest, max(value, _NARROWEST_EV))
+    for p in range(len(grid.band)):
+        band, low, high = band_of(bands, grid.band[p]), grid.low[p], grid.high[p]
+        reached = trimmed(chain, band, high)
+        solve_panel(reached, band, low, high, rule, work)
+        _sum_panel(reached, high - low, narrowest, rule, work, sums[p], electrons[p])
 
 
-@kernel
-def integrate(
-    chain: Chain,
-    channel: Channel,
-    fermis: Real,
-    breaks: Real,
-    tolerance: float,
-    every_level: bool,
-    work: Scratch,
-    out: Samples,
-) -> int:
-    """Fill `out` from its first row on. Gives the number of rows, or −1 if it has too few.
+class Integrator:
+    """For chains of one size. `tolerance` is the share of an integral that a panel may leave."""
 
-    `fermis` is each terminal's μ. With `every_level` the spectral functions are left whole.
-    """
-    rows, count = 4 * len(breaks) - 3, len(breaks) - 1
-    if rows > len(out.energy):
-        return -1
-    panels = np.empty((len(out.energy) // 4 + 1, 5), np.int64)
-    for row in range(rows):
-        panel = min(row // 4, count - 1)
-        at = breaks[panel] + (breaks[panel + 1] - breaks[panel]) * (row / 4 - panel)
-        _sample(chain, channel, fermis, work, out, row, at)
-    for panel in range(count):
-        for p in range(5):
-            panels[panel, p] = 4 * panel + p
-    allowed = np.empty(4)
-    while True:
-        out.weight[:rows] = 0.0
-        for panel in range(count):
-            width = out.energy[panels[panel, 4]] - out.energy[panels[panel, 0]]
-            for p in range(5):
-                out.weight[panels[panel, p]] += width * _BOOLE[p]
-        allowed[:] = 1e-200
-        for row in range(rows):
-            for column in range(3):
-                allowed[column] += tolerance * out.weight[row] * abs(out.watched[row, column])
-        allowed[2] += tolerance * _NOTABLE_CHARGE
-        allowed[3] = min(allowed[2], allowed[0] if fermis[0] != fermis[-1] else np.inf)
-        before = count
-        for panel in range(before):
-            if _needs_halving(out, panels[panel], allowed, every_level):
-                if rows + 4 > len(out.energy):
-                    return -1
-                a, b, c, d, e = panels[panel]
-                for low, high in ((a, b), (b, c), (c, d), (d, e)):
-                    middle = (out.energy[low] + out.energy[high]) / 2
-                    _sample(chain, channel, fermis, work, out, rows, middle)
-                    rows += 1
-                halves = (a, rows - 4, b, rows - 3, c, rows - 2, d, rows - 1, e)
-                for p in range(5):
-                    panels[panel, p], panels[count, p] = halves[p], halves[p + 4]
-                count += 1
-        if count == before:
-            break
-    for row in range(0 if every_level else rows):
-        leave_out_equilibrium(chain, out.energy[row], out.spectral[row])
-    return rows
+    def __init__(self, cells: int, zones: int, tolerance: float, pulse: Pulse) -> None:
+        self.work, self.pulse, self._tolerance = work_for(cells, zones), pulse, tolerance
+        self._sums = np.zeros((0, zones + 1, _FLUX_ERROR + 1))
+        self.electrons = np.zeros((0, cells + 1))
+        """By panel, of the last call."""
 
+    def _make_room(self, rows: int) -> None:
+        if rows <= len(self._sums):
+            return
+        each = 8 * (np.prod(self._sums.shape[1:]) + self.electrons.shape[1])
+        if rows * each > _MOST_BYTES:
+            raise SettingError(
+                "device.layers: hold too many narrow levels for the steady solver's memory. Shorten"
+                " the stack or scattering.relaxation_time."
+            )
+        more = (0, rows + rows // 4 - len(self._sums))
+        self._sums = np.pad(self._sums, (more, (0, 0), (0, 0)))
+        self.electrons = np.pad(self.electrons, (more, (0, 0)))
 
-@kernel
-def fill(channel: Channel, energies: Real, fermi: float, filled: Real, slope: Real) -> None:
-    """The supply at each energy, and its derivative in μ."""
-    kt = channel.thermal_energy
-    for row in range(len(energies)):
-        low = (fermi - energies[row] - channel.low) / kt
-        high = (fermi - energies[row] - channel.high) / kt
-        filled[row] = supply(channel, fermi - energies[row])
-        slope[row] = channel.states * (1 / (1 + math.exp(-low)) - 1 / (1 + math.exp(-high)))
+    def __call__(self, chain: Chain, bands: Real, grid: Grid) -> Integrals:
+        """Panels are only ever halved, so an iteration that hands the grid on comes to rest."""
+        # Above the Fermi level, a panel waits until all that it supplies could be notable.
+        kt, band = chain.thermal_energy, Band(*bands[grid.band].T)
+        depth = (max(chain.fermis[0], chain.fermis[-1]) - band.low - grid.low) / kt
+        supplied = band.states * kt**2 * np.exp(np.minimum(depth, 0.0))
+        waits = depth < depth.max(initial=-np.inf, where=depth < 0) - TAIL
+        new, given, grid, live = grid.part(~waits), grid, grid.part(slice(0)), np.zeros(0, bool)
+        bias = min(abs(chain.fermis[0] - chain.fermis[-1]), _THERMAL_V)
+        while len(new.band):
+            self._add(chain, bands, new, len(live))
+            grid, live = grid.joined(new), np.append(live, np.ones(len(new.band), bool))
+            table = self._sums[: len(live)]
+            sums = (live @ table.reshape(len(live), -1)).reshape(table.shape[1:]).T
+            flux = np.abs(sums[FORWARD] - sums[BACKWARD]) + sums[FORWARD] * bias / _USUAL_DEPTH_EV
+            allowed = self._tolerance * np.array([sums[CHARGE] + NOTABLE_CHARGE, flux + (bias == 0)])
+            rough = live & (grid.high - grid.low > _NARROWEST_EV)
+            rough[rough] = (table[rough, :, _CHARGE_ERROR:] > allowed.T).any(axis=(1, 2))
+            wakes = waits & (supplied > _UNHEARD * self._tolerance * sums[FORWARD].min())
+            new = grid.part(rough).halved().joined(given.part(wakes))
+            live, waits = live & ~rough, waits & ~wakes
+        electrons = live @ self.electrons[: len(live)]
+        return Integrals(grid.part(live), given.part(waits), sums, electrons, np.flatnonzero(live))
+
+    def _add(self, chain: Chain, bands: Real, grid: Grid, first: int) -> None:
+        """Solve these panels, into the tables' rows from `first` on."""
+        self._make_room(first + len(grid.band))
+        for rows in grid.in_calls(len(chain.width), self.pulse):
+            sums, electrons = self._sums[first:][rows], self.electrons[first:][rows]
+            sums[:], electrons[:] = 0.0, 0.0
+            _integrate(chain, bands, grid.part(rows), RULE, self.work, sums, electrons)

@@ -1,201 +1,217 @@
-"""One self-consistent steady state, of a device whose emitter is on the left.
-
-The reservoirs are in equilibrium, so the voltage that their resistance drops is added afterwards:
-
-    R = ∫ w m/(q²τ n) dx
+"""One steady state, by Newton's method. The voltage is an unknown too, fixed by one linear condition,
+so that a curve can be followed round a fold.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_banded
 
-from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Real
+from wigner_cli.monitor import Pulse
 from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.steady.mesh import Mesh, build_mesh
-from wigner_cli.steady.predictor import Condition, Screening, model_charge, model_level, predict
-from wigner_cli.steady.transport import Flow, Transport
+from wigner_cli.steady.chain import Model, Resolution
+from wigner_cli.steady.green import TINY
+from wigner_cli.steady.newton import Change, Linearised
+from wigner_cli.steady.quadrature import BACKWARD, FORWARD, NOTABLE_CHARGE, Grid, Integrals
 
-ASSUMED_TIME_FS = 100.0
-_HISTORY = 7
-_NEARLY_EV = 1e-3
-_SOFTEST_EV = 0.004  # levels are broader than a cold Fermi edge
-
-
-@dataclass(frozen=True)
-class Resolution:
-    spacing: float
-    """Of the cells next to the barriers, nm."""
-    bands: int
-    """Of transverse energy, for Kane's bands."""
-    quadrature: float
-    """What one panel's cruder rule may be off by, as a share of the whole integral."""
-    potential: float
-    """The change at which the iteration ends, eV."""
+_PER_FLUX = 1 / (2 * np.pi * HBAR)
+_AT_REST_V = 1e-10
+_LONGEST_STEP_EV = 0.15
+_COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
+_MOST_TIME_STEPS = 300
+_STILL_GOOD = 0.6  # how much a step must have shrunk for its linear form to serve again
+_SAME_GRID_EV, _SHARE_OF_STEP, _REMEMBERED, _MOST_ITERATIONS = 0.01, 0.02, 3, 8
 
 
-RESOLUTIONS: dict[Accuracy, Resolution] = {
-    "draft": Resolution(0.7, 5, 1e-2, 1e-4),
-    "standard": Resolution(0.45, 8, 2e-3, 1.5e-5),
-    "fine": Resolution(0.25, 20, 1e-4, 2e-6),
-}
+class Condition(NamedTuple):
+    """`weights` · state + `per_current` × J = `value`."""
 
-
-def steady_mesh(device: Device, resolution: Resolution) -> Mesh:
-    return build_mesh(device, resolution.spacing / (2 if device.drop else 1))
+    weights: Real
+    value: float
+    per_current: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
     state: Real
-    """U in each cell, and then the voltage between the reservoirs' Fermi levels."""
-    flow: Flow
-    resistance: Real
-    """The reservoirs' share in each cell."""
+    current: float
+    """Electrons per nm² and fs."""
+    electrons: Real
+    """At each node, nm⁻²."""
+    slope: Real
+    rise: float
+    """Of the state and of the current along the curve, in any one unit."""
     converged: bool
-    iterations: int
-    circuit: Circuit
+    about: Real
+    """The last state that was integrated, on the `grid`."""
+    grid: Grid
 
-    @property
-    def current(self) -> float:
-        return self.flow.current
+    ARRAYS: ClassVar = ("state", "current", "electrons", "slope", "rise", "converged", "about")
 
     @property
     def voltage(self) -> float:
         """Across the layers."""
-        return float(self.state[-1] + self.resistance.sum() * self.current)
-
-    @property
-    def bias(self) -> float:
-        """Of the source."""
-        return self.circuit.at_rest(self.voltage, self.current)[2]
-
-
-Aim = Callable[[Point], Condition]
-"""The condition on the next iterate, given the last."""
+        return float(self.state[-1])
 
 
 class Solver:
-    def __init__(self, device: Device, resolution: Resolution) -> None:
-        self.device, self._tolerance = device, resolution.potential
-        self.time = device.scattering.time if device.scattering else None
-        bands, quadrature = resolution.bands, resolution.quadrature
-        if device.drop:  # nothing is iterated, so there is time to be exact
-            bands, quadrature = 6 * bands, quadrature / 10
-        elif self.time is None:
-            self.time = ASSUMED_TIME_FS
-        self.mesh = mesh = steady_mesh(device, resolution)
-        self.transport = transport = Transport(device, mesh, self.time, bands, quadrature)
-        self.fermi = float(device.stack.start[0]) + device.left.fermi
-        """The emitter's μ on the scale of the band offsets."""
-        self._soft = max(transport.kt, _SOFTEST_EV)
-        wavenumber = np.sqrt(transport.mass * self._soft / (4 * np.pi * KINETIC))
-        self._size = 1.38 * transport.states * self._soft * wavenumber * mesh.widths
-        self._with_collector = (mesh.owner == mesh.wells + 1) * 1.0
-        self._in_well = (mesh.owner > 0) & (mesh.owner <= mesh.wells)
-        self._in_barrier = np.zeros(len(mesh.x), bool)
-        for first, last in device.regions.barriers:
-            self._in_barrier |= (mesh.x > first) & (mesh.x < last)
-        self._doped = device.regions.doped[mesh.slices] & ~self._in_well
-        self.by_voltage = np.append(np.zeros(len(mesh.x)), 1.0)
-        """The weights that pick the voltage out of a state."""
-        self.by_level = self.by_voltage
-        """Those of a measure that keeps rising where the curve folds: the fall of the wells."""
-        if mesh.wells and device.drop is None:
-            weights = mesh.widths * self._in_well
-            self.by_level = -np.append(weights / weights.sum(), 0.0)
+    def __init__(self, device: Device, resolution: Resolution, pulse: Pulse = lambda: None) -> None:
+        self.model = model = Model(device, resolution, pulse)
+        self.circuit = device.circuit or Circuit()
+        self.scale = max(model.kt, _COLDEST_EV)
+        """The energy over which a state changes markedly."""
+        self._share = resolution.iteration
+        self.by_voltage = np.append(np.zeros(model.size - 1), 1.0)
+        self._linear: dict[Point, Linearised] = {}
+        self.count = [0, 0, 0]
 
-    def band_edge(self, state: Real) -> Real:
-        return np.asarray(self.mesh.band_edge + state[:-1])
+    def bias(self, voltage: float, current: float) -> float:
+        """Of the source."""
+        return self.circuit.at_rest(voltage, current)[2]
 
-    def well_charge(self, point: Point) -> float:
-        """nm⁻²."""
-        return float(point.flow.moving @ self._in_well)
+    def at_bias(self, bias: float) -> Condition:
+        per_volt = self.bias(1.0, 0.0)
+        return Condition(self.by_voltage, bias / per_volt, self.bias(0.0, 1.0) / per_volt)
 
-    def _point(self, state: Real, near: Point | None, same_grid: bool = False) -> Point:
-        voltage, wells = float(state[-1]), self.mesh.wells
-        shares = np.linspace(0, 1, wells + 2)
-        if near is not None and near.state[-1]:
-            shares = np.clip((self.fermi - near.flow.fermis) / near.state[-1], 0, 1)
-            shares[[0, -1]] = 0, 1
-        fermis = self.fermi - voltage * shares
-        flow = self.transport.flow(self.band_edge(state), fermis, same_grid=same_grid)
-        circuit = self.device.circuit or Circuit()
-        return Point(state, flow, self._resistance(state, flow), False, 0, circuit)
+    def _step(self, linear: Linearised, state: Real, found: Integrals, aim: Condition) -> Change:
+        """Its `flux` is the current that it leads to."""
+        (step, flux), (slope, rise) = linear.change(state, found), linear.per_volt
+        unit = linear.unit(found) * _PER_FLUX
+        current = linear.flux(found) * _PER_FLUX + flux * unit
+        missing = aim.value - aim.weights @ (state + step) - aim.per_current * current
+        volts = missing / (aim.weights @ slope + aim.per_current * rise * unit)
+        return Change(step + volts * slope, current + volts * rise * unit)
 
-    def _resistance(self, state: Real, flow: Flow) -> Real:
-        """Electrons cross a depleted layer ballistically, so it counts as if it were neutral."""
-        mesh, transport = self.mesh, self.transport
-        if self.time is None:
-            return np.zeros(len(mesh.x))
-        depth = np.maximum(flow.fermis[mesh.owner] - self.band_edge(state), 0.0)
-        mass = transport.mass * (1 + 2 * transport.alpha * depth)
-        electrons = np.maximum(flow.settled, mesh.donors * self._doped)
-        counted = (self._doped | (mesh.owner == 0)) & ~self._in_barrier
-        floor = 0.1 * self.device.stack.doping[self.device.regions.leads[0]] * mesh.widths
-        electrons = np.maximum(electrons, floor if floor[0] > 0 else 0.1 * electrons.max())
-        inertia = mass * HBAR**2 / (2 * KINETIC) * mesh.widths**2 / (electrons + 1e-300)
-        return np.asarray(counted * transport.share * inertia / self.time)
+    def _matters(self, linear: Linearised) -> Real:
+        return np.concatenate([np.ones(self.model.nodes.stop), linear.matters, [1.0]])
 
-    def _screening(self, state: Real, flow: Flow | None) -> Screening:
-        mesh, kt = self.mesh, self._soft
-        level = self.fermi - state[-1] * self._with_collector - self.band_edge(state)
-        fixed = mesh.donors
-        if flow is not None:
-            held = flow.settled + flow.moving * self._in_well
-            fitted = model_level(self._size, held, kt)
-            faint = (held < 1e-4 * self._size) | self._in_barrier
-            level = np.where(faint, np.minimum(level, fitted), fitted)
-            fixed = fixed - flow.settled - flow.moving + model_charge(self._size, level, kt)
-        return Screening(self._size, level, self._with_collector, fixed, 1 / mesh.elastance, kt)
+    def _size(self, linear: Linearised, state: Real, found: Integrals, step: Change) -> float:
+        """Of a step: in units of the scale, or as a share of the current."""
+        moves = np.abs(self.model.admissible(state + step.state) - state) * self._matters(linear)
+        current = linear.flux(found) * _PER_FLUX
+        share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
+        return max(float(moves.max()) / self.scale, share * (state[-1] > _AT_REST_V))
+
+    def linear_at(self, point: Point) -> Linearised:
+        """It depends on the point alone, so a resumed curve goes on exactly as it would have."""
+        if point not in self._linear:
+            self._remember(point, Linearised(self.model, point.about, self.model.integrals(point.about, point.grid)))
+        return self._linear[point]
+
+    def _remember(self, point: Point, linear: Linearised) -> None:
+        self._linear = dict([*self._linear.items()][-_REMEMBERED:]) | {point: linear}
+
+    def solve(
+        self, guess: Real, aim: Condition, near: Point | None = None, *, renewals: int = 2, sloped: bool = False
+    ) -> Point:
+        """A linear form serves as long as it can, with Anderson's mixing for what it misses.
+
+        The first is that of a point `near` by. With `sloped`, the slopes are the new state's own.
+        """
+        model, tolerance, grid = self.model, self._share, None
+        state = model.admissible(guess)
+        if near and (apart := np.abs(state - near.state)[model.nodes].max()) < _SAME_GRID_EV:
+            # Two grids disagree a little, which would swamp a short step.
+            grid = model.carried(near.grid, state)
+            tolerance = np.clip(_SHARE_OF_STEP * apart / self.scale, tolerance / 100, tolerance)
+        found = model.integrals(state, grid)
+        linear = self.linear_at(near) if near else Linearised(model, state, found)
+        before, past, is_fresh = np.inf, list[Real](), near is None
+        self.count[0] += 1; self.count[1] += 1; self.count[2] += not near
+        for _ in range(_MOST_ITERATIONS * (1 + renewals)):
+            step = self._step(linear, state, found, aim)
+            size = self._size(linear, state, found, step)
+            if not (is_fresh or size <= max(min(_STILL_GOOD * before, 1.0), tolerance)):
+                if not renewals:
+                    break
+                linear, past, renewals = Linearised(model, state, found), [], renewals - 1
+                self.count[2] += 1
+                step = self._step(linear, state, found, aim)
+                size = self._size(linear, state, found, step)
+            if DEBUG: print("   ", "%.3g" % size, len(past), len(found.grid.band), step.flux, np.argmax(np.abs(step.state) * self._matters(linear)), model.nodes.stop)
+            if not tolerance < size < np.inf:
+                break
+            target = model.admissible(state + step.state)
+            if size > 1:
+                state = state + (target - state) * min(1.0, _LONGEST_STEP_EV / (size * self.scale))
+            else:
+                past.append(np.array([target, (target - state) * self._matters(linear)]))
+                state = model.admissible(_mixed(np.array(past)))
+            found, before, is_fresh = model.integrals(state, found.grid), size, False
+            self.count[1] += 1
+        converged = bool(size <= tolerance)
+        if converged and sloped:
+            linear = Linearised(model, state, found)
+            self.count[2] += 1
+            step = self._step(linear, state, found, aim)
+        slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * _PER_FLUX
+        last = model.admissible(state + step.state) if converged else state
+        point = Point(last, step.flux, found.electrons, slope, rise, converged, state, found.grid)
+        if converged and sloped:
+            self._remember(point, linear)
+        return point
+
+    def ballistic(self, voltage: float) -> Point:
+        """With a fixed drop and no scattering there is nothing to iterate. It has no slopes."""
+        state = self.model.admissible(voltage * self.by_voltage)
+        found = self.model.integrals(state)
+        current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * _PER_FLUX
+        return Point(state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid)
+
+    def relax(self, guess: Real, aim: Condition) -> Point:
+        """Let the charge flow until it rests, by implicit steps in time. Slow, but hard to upset."""
+        model, haste = self.model, 1 / NOTABLE_CHARGE
+        state = model.admissible(guess)
+        for _ in range(_MOST_TIME_STEPS):
+            found = model.integrals(state)
+            linear = Linearised(model, state, found, haste)
+            self.count[2] += 1
+            step = self._step(linear, state, found, aim)
+            size = self._size(linear, state, found, step)
+            if DEBUG: print("   relax", _, size, haste)
+            if not np.isfinite(size):
+                break
+            state = model.admissible(state + step.state / max(size, 1.0))
+            haste *= np.clip(2 * size, 0.3, 3.0)
+            if size < 0.1 and haste * NOTABLE_CHARGE < 0.01:
+                break
+        return self.solve(state, aim, renewals=8, sloped=True)
 
     def equilibrium(self) -> Point:
-        state, at_zero = np.zeros(len(self.by_voltage)), Condition(self.by_voltage, 0.0)
-        if self.device.drop is None:
-            state = predict(self._screening(state, None), self.device.built_in, state, at_zero)
-            state[-1] = 0.0
-        return self.solve(state, None, lambda _: at_zero, patience=200)
+        state = np.zeros(self.model.size)
+        if self.model.drop is None:
+            state[self.model.nodes] = self._semiclassical()
+        point = self.solve(state, Condition(self.by_voltage, 0.0), renewals=60, sloped=True)
+        state = self.model.admissible(np.append(point.state[:-1], 0.0))
+        return replace(point, state=state, current=0.0)
 
-    def solve(self, guess: Real, near: Point | None, aim: Aim, patience: int = 30) -> Point:
-        """Iterate from `guess`, with Anderson's mixing."""
-        states: list[Real] = []
-        changes: list[Real] = []
-        state, best = guess, np.inf
-        for iteration in range(1, patience + 1):
-            if self.device.drop:
-                state = self._fixed(float(state[-1]))
-            near = self._point(state, near, same_grid=best < _NEARLY_EV)
-            condition = aim(near)
-            if self.device.drop:
-                change = self._fixed(condition.value / condition.weights[-1]) - state
-            else:
-                model = self._screening(state, near.flow)
-                change = predict(model, self.device.built_in, state, condition) - state
-            size = float(np.abs(change).max())
-            if not (size > self._tolerance and size < 100):
-                converged = size <= self._tolerance
-                return Point(state, near.flow, near.resistance, converged, iteration, near.circuit)
-            if size > 4 * best:
-                states, changes = [], []
-            best = min(1.5 * best, size)
-            states, changes = [*states[-_HISTORY:], state], [*changes[-_HISTORY:], change]
-            if len(states) > 1:
-                trend = np.diff(changes, axis=0)
-                weights = np.linalg.lstsq(trend.T, change, rcond=1e-8)[0]
-                change = change - weights @ (np.diff(states, axis=0) + trend)
-                change /= max(1.0, np.abs(change).max() / max(5 * size, 0.01))
-            elif iteration > 1:
-                change = change / 2
-            state = state + change
-            if condition.value == 0 and condition.weights is self.by_voltage:
-                state[-1] = 0.0  # to the last bit, so that no current flows
-        assert near is not None
-        return near
+    def _semiclassical(self) -> Real:
+        """U at rest, for electrons that follow the local band edge by about a Fermi integral."""
+        model, mesh, kt = self.model, self.model.mesh, 1.5 * self.scale
+        edge = np.maximum(mesh.band_edge[1:, 0], mesh.band_edge[:-1, 1])
+        size = (kt * mesh.mass[1:] / KINETIC) ** 1.5 / (3 * np.pi**2) * mesh.shares[1:-1]
+        potential, coupling = model.built_in * mesh.nodes / mesh.nodes[-1], 1 / mesh.elastance
+        for _ in range(200 * (len(edge) > 1)):
+            depth = (model.fermi - edge - potential[1:-1]) / kt
+            filled = np.logaddexp(0, depth)
+            residual = np.diff(coupling * np.diff(potential)) - mesh.donors + size * filled**1.5
+            stiffness = 1.5 * size * np.sqrt(filled) * np.exp(depth - filled) / kt
+            bands = [-coupling[:-1], coupling[:-1] + coupling[1:] + stiffness, -coupling[1:]]
+            step = solve_banded((1, 1), np.array(bands), residual)
+            potential[1:-1] += np.sign(step) * 0.1 * np.log1p(np.abs(step) / 0.1)
+            if np.abs(step).max() < 1e-4:
+                break
+        return np.asarray(potential)
 
-    def _fixed(self, voltage: float) -> Real:
-        assert self.device.drop
-        total = self.device.built_in - voltage
-        return np.append(np.interp(self.mesh.x, self.device.drop, [0.0, total]), voltage)
+
+def _mixed(past: Real) -> Real:
+    """Anderson's next iterate, from (iteration, 2, …): each one's target and its step."""
+    targets, steps = np.diff(past, axis=0).transpose(1, 0, 2)
+    if not len(steps) or not np.isfinite(steps).all():
+        return np.asarray(past[-1, 0])
+    return np.asarray(past[-1, 0] - np.linalg.lstsq(steps.T, past[-1, 1], rcond=1e-8)[0] @ targets)
+DEBUG = False

@@ -1,7 +1,8 @@
 """The whole curve of steady states, followed from equilibrium and round its folds.
 
-Charge in a well can bend the I-V curve back on itself, but the well's potential keeps falling all
-along it. So that is stepped, and the bias is solved for.
+The steps follow from the curve alone, never from the biases that were asked for, so every question
+meets the same branch. A place on the curve is a number: a state's index, plus the share of the way to
+the next.
 """
 
 from collections.abc import Callable
@@ -9,204 +10,195 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigner_cli.arrays import Real
-from wigner_cli.steady.predictor import Condition
-from wigner_cli.steady.solver import Point, Solver
+from wigner_cli.arrays import Real, State
+from wigner_cli.steady.quadrature import Grid
+from wigner_cli.steady.segment import Segment
+from wigner_cli.steady.solver import Condition, Point, Solver
 
-_FIRST_STEP_V = 0.005
-_SHORTEST_EV = 1e-4
-MOST_POINTS = 600
-_TIP_EV = 0.01  # how far a fold's tip may stand out from the points on either side
-# A full well may be about to meet the narrow level of the emitter's notch.
-_CHARGED, _NOTCH_STEP_EV = 2e-3, 0.008
-_MOST_FAILURES = 12
-_HIGHEST_V = 20.0
-_LEAST_FALL = 0.02
+MOST_POINTS = 2000
+SAMPLES = 32
+"""Of each segment. Between two of them the curve is taken as straight."""
+_FIRST_STEP = 0.2  # of the solver's scale
+# Lengths are tilts, as `segment.py` has them. A resonance that shows at neither end of a step would
+# be leapt over, so there is a longest. It grows with the voltage.
+_SHORTEST_EV, _LONGEST_EV = 1e-6, 0.025
+_REFUSED_FROM, _MOST_GROWTH, _MOST_SHRINKING = 2.5, 2.5, 0.3
+_MOST_BACKWARD = 120  # steps behind the highest bias, after which the way round a fold is given up
+_JUMP_V, _MOST_JUMPS = 2e-3, 5
+_NEAR_FOLD_V = 1e-3  # how well a segment knows its fold
 
 
 class Trace:
     """`points` are converged, and in the order of the curve. Their biases are positive."""
 
-    def __init__(self, solver: Solver, pulse: Callable[[], None]) -> None:
-        self.solver, self._pulse = solver, pulse
-        self.origin = solver.equilibrium()
-        self.points = [self.origin]
-        self._failures = 0
-        # A resonance sweeps across the emitter's electrons; a step must not leap over them.
-        sea = solver.fermi - solver.band_edge(self.origin.state)[solver.mesh.zone.start]
-        self._level_step = float(np.clip(sea / 4 + solver.transport.kt / 3, 0.004, 0.025))
+    def __init__(self, solver: Solver, stepped: Callable[[float], None], saved: State | None) -> None:
+        """`stepped` hears the highest bias after each step, when `state` may be taken."""
+        self.solver, self._stepped = solver, stepped
+        self.points: list[Point] = []
+        self.segments: list[Segment] = []
+        self.biases, self.currents = np.zeros(1), np.zeros(1)
+        """At every sample."""
+        if saved is None:
+            self.points.append(solver.equilibrium())
+            self._length = _FIRST_STEP * solver.scale * self.points[0].converged
+            """Of the next step. 0 if the curve cannot be followed further."""
+            return
+        self._length = float(saved["length"][0])
+        grids = zip(*(np.split(saved[name], saved["panels"][:-1]) for name in Grid._fields), strict=True)
+        for index, grid in enumerate(grids):
+            fields = {name: saved[name][index] for name in Point.ARRAYS}
+            self._keep(Point(**fields, grid=Grid(*grid)), jumps=bool(saved["jumps"][index]))
 
-    def level(self, point: Point) -> float:
-        return float(self.solver.by_level @ point.state)
+    def state(self) -> State:
+        saved = {name: np.array([getattr(p, name) for p in self.points]) for name in Point.ARRAYS}
+        grids = [point.grid for point in self.points]
+        saved |= dict(zip(Grid._fields, map(np.concatenate, zip(*grids, strict=True)), strict=True))
+        return saved | {
+            "panels": np.cumsum([len(grid.band) for grid in grids]),
+            "jumps": np.array([False, *(segment.jumps for segment in self.segments)]),
+            "length": np.array([self._length]),
+        }
 
-    def _held(self, guess: Real, near: Point, weights: Real, patience: int = 30) -> Point:
-        self._pulse()
-        condition = Condition(weights, float(weights @ guess))
-        return self.solver.solve(guess, near, lambda _: condition, patience)
+    def _keep(self, point: Point, *, jumps: bool = False) -> None:
+        if self.points:
+            segment = Segment(self.solver.model.mesh, self.points[-1], point, jumps)
+            voltages, currents = segment.curve(np.arange(1, SAMPLES + 1) / SAMPLES)
+            voltages[-1], currents[-1] = point.voltage, point.current
+            self.segments.append(segment)
+            self.biases = np.append(self.biases, self.solver.bias(voltages, currents))
+            self.currents = np.append(self.currents, currents)
+        self.points.append(point)
 
-    def _ahead(self, fraction: float) -> Real:
-        """A state `fraction` of the last step further on."""
-        last = self.points[-1].state
-        return np.asarray(last + fraction * (last - self.points[-2].state))
+    def _raised(self, point: Point, volts: float) -> Real:
+        """Its state with a higher voltage, which falls where it does in equilibrium."""
+        slope = self.points[0].slope
+        return np.asarray(point.state + volts * slope / slope[-1])
+
+    def _beyond(self, behind: Segment, length: float) -> tuple[Segment | None, float]:
+        """The next segment, unless it must be tried again. Also the length to try next."""
+        last = behind.second
+        length = min(length, _LONGEST_EV * (1 + last.voltage))
+        found = self.solver.solve(*behind.ahead(length), last, sloped=True)
+        segment = Segment(behind.mesh, last, found)
+        rough = segment.roughness() if found.converged and found.voltage > 0 else np.inf
+        if DEBUG: print(len(self.points), "%.5f %.4g len %.2g rough %.2g" % (found.voltage, found.current*1.602e10, length, rough), np.argmax(segment.weights), self.solver.count)
+        factor = float(np.clip(0.9 / np.sqrt(rough), _MOST_SHRINKING, _MOST_GROWTH))
+        return segment if rough < _REFUSED_FROM else None, length * factor
 
     def _step(self) -> None:
-        solver, last = self.solver, self.points[-1]
-        if len(self.points) == 1:
-            guess = last.state.copy()
-            guess[:-1] -= _FIRST_STEP_V * (solver.mesh.owner > solver.mesh.wells)
-            guess[-1] = _FIRST_STEP_V
-            found = self._held(guess, last, solver.by_voltage, 100)
-            self._keep(found, _MOST_FAILURES)
+        if not self.segments:
+            guess, aim = self._raised(self.points[0], self._length), Condition(self.solver.by_voltage, self._length)
+            found = self.solver.solve(guess, aim, renewals=20, sloped=True)
+            if found.converged:
+                self._keep(found)
+            self._length = _MOST_GROWTH * abs(self.segments[0].span) if found.converged else 0.0
+        else:
+            segment, self._length = self._beyond(self.segments[-1], self._length)
+            if segment:
+                self._keep(segment.second)
+        behind = len(self.points) - np.argmax(self.biases) / SAMPLES
+        if self._length < _SHORTEST_EV or behind > _MOST_BACKWARD:
+            self._jump()
+
+    def _jump(self) -> None:
+        """From the highest bias so far to a higher one, as the device itself would."""
+        solver, count = self.solver, int(np.ceil(np.argmax(self.biases) / SAMPLES))
+        highest, self._length = float(self.biases.max()), 0.0
+        for rise in _JUMP_V * 2.0 ** np.arange(_MOST_JUMPS):
+            found = solver.relax(self._raised(self.points[count], rise), solver.at_bias(highest + rise))
+            if DEBUG: print("JUMP", highest, found.converged, solver.count)
+            if found.converged:
+                break
+        else:
             return
-        change = last.state - self.points[-2].state
-        fall, volts = abs(float(solver.by_level @ change)), abs(float(change[-1]))
-        volt_step = 0.04 + 0.05 * abs(last.state[-1])
-        by_voltage = solver.by_level is solver.by_voltage
-        longest = self._level_step * (
-            2 + 3 * last.state[-1] if by_voltage else 1 + last.state[-1] / 2
-        )
-        if not by_voltage and solver.well_charge(last) > _CHARGED:
-            longest = min(longest, _NOTCH_STEP_EV)
-        fraction = min(longest / (fall + 1e-12), volt_step / (volts + 1e-12), 3.0)
-        if solver.by_level @ change > 0:
-            for shorter in (1, 0.3, 0.08):
-                found = self._held(self._ahead(fraction * shorter), last, solver.by_level)
-                moved = abs(found.state[-1] - last.state[-1])
-                if found.converged and (moved < 3 * volt_step or shorter < 0.1):
-                    self._keep(found)
-                    return
-        # The wells' potential turns back here. Raise the voltage, and land on whatever is there.
-        rise = max(point.state[-1] for point in self.points) - last.state[-1]
-        rise += 0.25 * volt_step * (1 + self._failures)
-        guess = last.state + rise / _FIRST_STEP_V * (self.points[1].state - self.origin.state)
-        self._keep(self._held(guess, last, solver.by_voltage, 100))
+        onward = Segment(solver.model.mesh, self.points[count], found, jumps=True)
+        branch = self._way_back(replace(onward, falls=True))
+        del self.points[count + 1 :], self.segments[count:]
+        self.biases, self.currents = (each[: SAMPLES * count + 1] for each in (self.biases, self.currents))
+        for point in branch[::-1]:
+            self._keep(point, jumps=point is branch[-1])
+        self._length = _JUMP_V / 10
 
-    def _keep(self, point: Point, cost: int = 1) -> None:
-        if point.converged:
-            self.points.append(point)
-        self._failures = 0 if point.converged else self._failures + cost
+    def _way_back(self, landing: Segment) -> list[Point]:
+        """The branch that a jump has reached, towards lower biases, as far as it is stable."""
+        branch, behind, length = [landing.second], landing, _JUMP_V / 10
+        while length > _SHORTEST_EV and len(branch) < _MOST_BACKWARD:
+            segment, length = self._beyond(behind, length)
+            if segment:
+                before, after = (self.solver.bias(p.voltage, p.current) for p in (segment.first, segment.second))
+                if after >= before:
+                    break
+                branch.append((behind := segment).second)
+        return branch
 
-    def _extend(self, enough: Callable[[], bool]) -> None:
-        while self.origin.converged and not enough():
-            if self._failures >= _MOST_FAILURES or len(self.points) >= MOST_POINTS:
-                return
+    def extend(self, enough: Callable[[], bool]) -> bool:
+        """Go on until that holds at a highest bias. Says whether it could.
+
+        So no answer rests on a way back that might yet be given up.
+        """
+        while not (self.biases[-1] >= self.biases.max() and enough()):
+            if not self._length or len(self.points) >= MOST_POINTS:
+                return False
             self._step()
+            self._stepped(float(self.biases.max()))
+        return True
 
     def reach(self, bias: float) -> None:
-        self._extend(lambda: self.points[-1].bias >= bias)
+        if self.biases.max() < bias:
+            self.extend(lambda: self.biases[-1] >= bias)
 
-    def pass_valley(self) -> None:
-        """Go on until the current has recovered from its first fall, or no level is left."""
-        solver = self.solver
-        tallest = float(solver.band_edge(self.origin.state).max()) - solver.fermi
-        if solver.by_level is solver.by_voltage:
-            tallest = 2 * tallest if solver.mesh.wells else 0.3
-        deepest = self.level(self.origin) + max(tallest, 0.0) + 0.2
+    def crossings(self, bias: float, *, rising: bool = True) -> list[float]:
+        """The places at which the curve passes `bias`."""
+        passes = np.diff((self.biases >= bias) * 1) == (1 if rising else -1)
+        return [
+            float(i + (bias - self.biases[i]) / (self.biases[i + 1] - self.biases[i])) / SAMPLES
+            for i in np.flatnonzero(passes)
+        ]
 
-        def enough() -> bool:
-            last = self.points[-1]
-            current = np.array([point.current for point in self.points])
-            fall = np.maximum.accumulate(current) - current
-            valley = int(np.argmax(fall))
-            peak = self.points[int(np.argmax(current[: valley + 1]))]
-            if fall[valley] > _LEAST_FALL * peak.current and last.bias > 1.15 * peak.bias:
-                recovered = last.current > 0.5 * peak.current or last.bias > 3 * peak.bias
-                if recovered and last.current > 1.5 * current[valley]:
-                    return True
-            return self.level(last) > deepest or last.bias > _HIGHEST_V
+    def around(self, bias: float, place: float | None) -> tuple[Real, Real]:
+        """The currents of the states before a place, and of those after it."""
+        count = np.searchsorted(self.biases[::SAMPLES], bias) if place is None else int(np.ceil(place))
+        return self.currents[::SAMPLES][:count], self.currents[::SAMPLES][count:]
 
-        self._extend(enough)
+    def segment_at(self, place: float) -> tuple[Segment, float]:
+        index = max(int(np.ceil(place)) - 1, 0)
+        return self.segments[index], place - index
 
-    def between(self, index: int, share: float) -> Point:
-        """The state `share` of the way from one point to the next."""
-        first, second = self.points[index : index + 2]
-        guess = self._guess(index, share)
-        if self.level(second) > self.level(first):
-            found = self._held(guess, first, self.solver.by_level, 12)
-            if found.converged and self._lies_within(found, index):
-                return found
-        found = self._held(guess, first, second.state - first.state)  # square to the chord
-        return found if self._lies_within(found, index) else replace(found, converged=False)
-
-    def _lies_within(self, point: Point, index: int) -> bool:
-        """Whether it belongs between two points, and not to some other part of the curve."""
-        first, second = (each.state for each in self.points[index : index + 2])
-        away = np.abs(point.state - (first + second) / 2).max()
-        return bool(away < np.abs(second - first).max() + _TIP_EV)
-
-    def _guess(self, index: int, share: float) -> Real:
-        first, second = self.points[index : index + 2]
-        return np.asarray(first.state + share * (second.state - first.state))
-
-    def refine(self, tolerance: float) -> None:
-        """Add points until each lies within `tolerance` of the chord between its neighbours."""
-        stuck: set[int] = set()
-        while 2 < len(self.points) < MOST_POINTS:
-            curve = np.array([[point.bias, point.current] for point in self.points])
-            curve /= np.abs(curve).max(axis=0) + 1e-300
-            # A valley is small, and as much of interest as a peak.
-            curve[:, 1] = np.arcsinh(10 * curve[:, 1]) / 3
-            chord, offset = curve[2:] - curve[:-2], curve[1:-1] - curve[:-2]
-            along = np.clip(np.sum(chord * offset, 1) / (np.sum(chord**2, 1) + 1e-300), 0, 1)
-            bent = np.linalg.norm(offset - along[:, None] * chord, axis=1) > tolerance
-            bent |= np.diff(np.sign(np.diff(curve[:, 0]))) != 0
-            lengths = np.linalg.norm(np.diff(curve, axis=0), axis=1)
-            wanted = (np.append(bent, False) | np.append(False, bent)) & (lengths > 3 * tolerance)
-            added = 0
-            for index in np.flatnonzero(wanted)[::-1]:
-                first, second = self.points[index : index + 2]
-                if id(first) in stuck or np.abs(second.state - first.state).max() < _SHORTEST_EV:
-                    continue
-                if (middle := self.between(index, 0.5)).converged:
-                    self.points.insert(index + 1, middle)
-                    added += 1
-                else:
-                    stuck.add(id(first))
-            if not added:
-                return
-
-    def crossings(self, bias: float) -> list[int]:
-        """The points after which the curve passes `bias`."""
-        beyond = np.array([point.bias for point in self.points]) >= bias
-        return np.flatnonzero(np.diff(beyond)).tolist()
-
-    def at(self, bias: float, index: int | None) -> Point:
-        """The state at `bias` on the stretch after a point, or with None beyond the last point."""
-        if index is None:
-            return self._aimed(bias, self.points[-1].state, self.points[-1], 0.0, 100)
-        first, second = self.points[index : index + 2]
-        for known in (first, second):
-            if known.bias == bias:
-                return known
-        share = (bias - first.bias) / (second.bias - first.bias)
-        span = self.level(second) - self.level(first)
-        slope = (second.current - first.current) / span if span > 0 else 0.0
-        found = self._aimed(bias, self._guess(index, share), first, slope, 12)
-        where = (self.level(found) - self.level(first)) / span if span > 0 else 0.5
-        if found.converged and -0.2 < where < 1.2:
+    def at(self, bias: float, place: float | None) -> Point:
+        """The state at `bias` near a place, or with None beyond the curve's end."""
+        solver, aim = self.solver, self.solver.at_bias(bias)
+        if place is None and solver.model.scattering is None and solver.model.device.circuit is None:
+            return solver.ballistic(bias)
+        if place is None:
+            guess = self._raised(self.points[-1], bias - self.biases[-1])
+            return solver.solve(guess, aim, renewals=20)
+        if place == int(place):
+            return self.points[int(place)]
+        segment, share = self.segment_at(place)
+        if segment.jumps:
+            return solver.relax(segment.second.state, aim)
+        guess, hold = segment.guess(share)
+        found = solver.solve(guess, aim, segment.nearer(share))
+        turns = len(set(np.sign(np.diff(solver.bias(*segment.curve(np.linspace(-0.25, 1.25, 13))))))) > 1
+        moved = abs(hold.weights @ found.state - hold.value) / abs(segment.span)
+        if found.converged and moved < (1 / SAMPLES if turns else 0.5):
             return found
-        # Next to a fold the bias hardly fixes the state. Close in on it along the curve.
-        ends = [(0.0, first.bias - bias), (1.0, second.bias - bias)]
-        for attempt in range(30):
-            (a, off_a), (b, off_b) = ends
-            share = (a + b) / 2 if attempt % 3 == 2 else (a * off_b - b * off_a) / (off_b - off_a)
-            found = self.between(index, share)
+        return self._closing_in(bias, segment, share)
+
+    def _closing_in(self, bias: float, segment: Segment, share: float) -> Point:
+        """Next to a fold the bias hardly fixes the state, so it is sought along the curve."""
+        solver, tried = self.solver, list[tuple[float, Point]]()
+        before, after = solver.bias(*segment.curve(share + np.array([-1e-6, 1e-6])))
+        for _ in range(8):
+            found = solver.solve(*segment.guess(share), segment.nearer(share), renewals=6, sloped=True)
             if not found.converged:
                 break
-            if abs(found.bias - bias) < 5e-5:
-                return found
-            ends[int((found.bias - bias) * off_a <= 0)] = share, found.bias - bias
-        return self._aimed(bias, self._guess(index, share), first, 0.0, 150)
-
-    def _aimed(self, bias: float, guess: Real, near: Point, slope: float, patience: int) -> Point:
-        """`slope` is how the current changes with the level, for the resistances to drop."""
-        self._pulse()
-        solver = self.solver
-
-        def aim(last: Point) -> Condition:
-            per_volt = last.circuit.at_rest(1.0, 0.0)[2]
-            per_current = last.circuit.at_rest(float(last.resistance.sum()), 1.0)[2]
-            weights = per_volt * solver.by_voltage + per_current * slope * solver.by_level
-            return Condition(weights, float(weights @ last.state) + bias - last.bias)
-
-        return solver.solve(guess, near, aim, patience)
+            off = bias - solver.bias(found.voltage, found.current)
+            tried.append((abs(off), found))
+            slope = solver.bias(found.slope[-1], found.rise) * segment.span / (segment.weights @ found.slope)
+            if abs(off) < _NEAR_FOLD_V / 100 or slope * (after - before) <= 0:
+                break
+            share += float(np.clip(off / slope, -0.25, 0.25))
+        miss, nearest = min(tried, key=lambda each: each[0], default=(np.inf, found))
+        return replace(nearest, converged=miss < _NEAR_FOLD_V)
+DEBUG = False

@@ -10,8 +10,8 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.kernels import kernel
 from wigner_cli.physics.constants import KINETIC
+from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
 from wigner_cli.physics.stack import Stack
-from wigner_cli.steady.green import LEAST_MASS_FACTOR
 
 
 def flat_slices(stack: Stack, width: float) -> tuple[Real, Real, Real]:

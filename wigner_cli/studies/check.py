@@ -25,10 +25,11 @@ from wigner_cli.physics.device import Device
 from wigner_cli.physics.stack import Stack
 from wigner_cli.results.files import write_whole
 from wigner_cli.steady import flat_band
-from wigner_cli.steady.curves import DRAINING, Curve, SteadyState
+from wigner_cli.steady.chain import RESOLUTIONS
+from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.doubts import doubts
 from wigner_cli.steady.equivalent import range_of_agreement
-from wigner_cli.steady.solver import RESOLUTIONS
+from wigner_cli.steady.states import SteadyState
 
 Report = dict[str, Any]
 _STAND_INS = {
@@ -105,8 +106,7 @@ class Look:
 
         device, state, bias = self.device, self.state, self.config.bias.voltage
         solved = state is not None and state.converged
-        fermi = float(device.stack.start[0]) + device.left.fermi
-        fermis = (fermi, fermi - (state.voltage if state else bias)) if solved else None
+        fermis = (state.fermi, state.fermi - state.voltage) if state and solved else None
         levels = [level.energy for level in state.levels()] if state and solved else []
         if not solved:
             states = flat_band.exact_states(self.diagram, device.left, device.right)
@@ -144,16 +144,17 @@ class Look:
         report["built_in_eV"] = device.built_in
         report |= self._marching()
         if self.state and self.state.converged:
+            scattering = self.state.model.scattering
             report["at_bias"] = {
                 "bias_V": self.state.bias,
-                "relaxation_time_fs": self.state.solver.time,
+                "relaxation_time_fs": scattering.time if scattering else None,
                 "current_A_cm2": self.state.current * AMPS_PER_CM2,
                 "levels": [
                     {"energy_eV": v.energy, "width_eV": v.width} for v in self.state.levels()
                 ],
             }
             short = doubts(self.state, device).get("unscreened")
-            neutral = config.contacts.chemical_potential is None and self.state.drain < DRAINING
+            neutral = config.contacts.chemical_potential is None
             report["warnings"] += [str(short)] * bool(short and neutral)
         return report
 

@@ -26,9 +26,9 @@ from wigner_cli.notices import Warnings, keep_worst
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
 from wigner_cli.physics.measurement import Measurement
 from wigner_cli.results.files import write_whole
+from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.doubts import doubts
-from wigner_cli.steady.solver import RESOLUTIONS
 from wigner_cli.studies.iv import refuse_without_injection, steady_notes
 
 if TYPE_CHECKING:
@@ -145,12 +145,13 @@ def _rise(curve: Curve, sign: int, sizes: Real, *, before_peak: bool) -> Real:
         solved = np.linspace(solved[0], solved[-1], _MOST_BIASES)
     values, trace = [], curve.trace(sign)
     for size in solved:
-        state = curve.branches(sign * size, sign * solved[-1])[0 if before_peak else -1]
-        if not state.converged:
+        place = curve.branches(sign * size, sign * solved[-1])[0 if before_peak else -1]
+        if not (state := curve.state(place)).converged:
             raise NotSteadyError(f"The steady solver did not converge at {sign * size:g} V.")
-        level = trace.level(state.point)
-        passed = [p.current for p in trace.points if (trace.level(p) < level) == before_peak]
-        values.append((max if before_peak else min)([state.point.current, *passed]))
+        trace.reach(solved[-1])
+        behind, ahead = trace.around(size, place.along)
+        current = state.point.current
+        values.append(behind.max(initial=current) if before_peak else ahead.min(initial=current))
     if len(solved) == len(np.unique(sizes)):
         return np.asarray(np.interp(sizes, solved, values))
     from scipy.interpolate import CubicSpline
@@ -184,11 +185,12 @@ def fit(config: Config, data: Measurement, keys: list[str], monitor: Monitor) ->
     fitted, (curve, factor) = problem.config(x), problem.curve(x)
     device, warnings = build_device(fitted), Warnings()
     span = min(float(data.bias.min()), 0.0), max(float(data.bias.max()), 0.0)
-    states = [s for end in span if end for s in curve.follow(curve.chosen(0.0, end)) if s.converged]
+    found_states = (curve.state(place) for end in span if end for place in curve.chosen(0.0, end))
+    states = [state for state in found_states if state.converged]
     for state in states:
         keep_worst(warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
     report["warnings"] += [
-        *steady_notes(fitted),
+        *steady_notes(device),
         *model_warnings(fitted, device),
         *map(str, warnings.values()),
     ]

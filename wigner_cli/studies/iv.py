@@ -1,6 +1,14 @@
-"""The steady I-V curve, without marching: `wigner iv`. One task is one whole curve."""
+"""The steady I-V curve, without marching: `wigner iv`.
 
+One task is one curve. It comes back every half second with the points that it has found, and with a
+checkpoint from which any worker can go on.
+"""
+
+import time
+import uuid
+from collections.abc import Iterator
 from functools import partial
+from itertools import count, islice, takewhile
 from typing import Any
 
 import numpy as np
@@ -17,27 +25,35 @@ from wigner_cli.parallel.batch import Batch, run_batch
 from wigner_cli.parallel.biases import directions, listed_biases
 from wigner_cli.parallel.variations import Variation, add_varied, variations, varied_cells
 from wigner_cli.parallel.workers import Task
+from wigner_cli.physics.collisions import ASSUMED_TIME_FS
 from wigner_cli.physics.constants import AMPS_PER_CM2, PER_CM3
 from wigner_cli.physics.device import Device
 from wigner_cli.results.layout import Layout
 from wigner_cli.results.outcome import Outcome
 from wigner_cli.results.points import common_axis, onto, point_layout
 from wigner_cli.results.writer import Destination, Writer
-from wigner_cli.steady.curves import Curve, SteadyState
+from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
+from wigner_cli.steady.curves import Curve, Place, compile_kernels
 from wigner_cli.steady.doubts import doubts
-from wigner_cli.steady.solver import ASSUMED_TIME_FS, RESOLUTIONS, steady_mesh
-from wigner_cli.steady.tracing import MOST_POINTS
+from wigner_cli.steady.states import MOST_LEVELS, SteadyState
 from wigner_cli.studies.writing import writing
 
-_LEVELS = 6
 _ENERGIES = 400
+_MOST_CHOSEN = 600  # points of one direction
+_SPELL_SECONDS = 0.5
+_USUAL_END_V = 1.0  # for the progress of a curve that has no last bias
+_under_way: dict[bytes, Curve] = {}
+"""By the mark of its checkpoint: a curve that this process need not rebuild."""
 
 
 def iv(config: Config, destination: Destination, monitor: Monitor) -> None:
     refuse_without_injection(config)
     with writing(config, destination, "iv", monitor) as (config, writer):
         curves = variations(config, ("sweep.", "bias.", "ac.", "output."), monitor)
-        run_batch(_batch(config, curves, writer), config, writer)
+        try:
+            run_batch(_batch(config, curves, writer), config, writer)
+        finally:
+            _under_way.clear()
 
 
 def refuse_without_injection(config: Config) -> None:
@@ -45,13 +61,13 @@ def refuse_without_injection(config: Config) -> None:
         raise SettingError("contacts.inject: an I-V curve needs contacts that inject. Remove it.")
 
 
-def steady_notes(config: Config) -> list[str]:
-    if config.scattering is None and config.electrostatics.model == "poisson":
+def steady_notes(device: Device) -> list[str]:
+    if device.scattering is None and device.drop is None:
         return [
             f"There is no [scattering], so a relaxation time of {ASSUMED_TIME_FS:g} fs is assumed:"
             " something must fill the emitter's notch. Set scattering.relaxation_time to choose it."
         ]
-    if config.scattering and config.scattering.target != "thermal":
+    if device.scattering and device.scattering.target != "thermal":
         return [
             'The steady solver\'s scattering is always "thermal", whatever scattering.target is.'
         ]
@@ -60,106 +76,162 @@ def steady_notes(config: Config) -> list[str]:
 
 def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
     settings, record, accuracy = config.sweep, writer.record, config.grid.accuracy
-    devices, axes = [], []
-    writer.ledger.add(as_warnings(steady_notes(curves[0].config)))
+    devices, meshes = [], []
     for index, curve in enumerate(curves):
         writer.monitor.pulse()
         if len(curves) > 1:
             writer.monitor.progress(0.0, f"planning {index + 1} of {len(curves)}")
         devices.append(device := build_device(curve.config))
-        axes.append(steady_mesh(device, RESOLUTIONS[curve.config.grid.accuracy]).x)
+        meshes.append(steady_mesh(device, RESOLUTIONS[curve.config.grid.accuracy]))
+        writer.ledger.add(as_warnings(steady_notes(device)))
         found = model_warnings(curve.config, device)
         writer.ledger.add(as_warnings(found), f"{curve.label}: " * bool(curve.label))
-    record["grid"] = {"scheme": "steady", "accuracy": accuracy, "cells": max(map(len, axes))}
+    _warn_of_mixing(writer)
+    finest = max(meshes, key=lambda mesh: len(mesh.x))
+    sizes = {"cells": len(finest.x), "zones": len(finest.cuts) - 1}
+    record["grid"] = {"scheme": "steady", "accuracy": accuracy} | sizes
     steps = [device.stack.steps[: limits.LAYERS].tolist() for device in devices]
     record["interfaces"] = steps[0] if all(each == steps[0] for each in steps) else []
     record["barriers"] = devices[0].regions.barriers[: limits.LAYERS] * bool(record["interfaces"])
 
     listed = settings.at or (settings.step and settings.to is not None)
-    room = len(listed_biases(settings, len(curves))) if listed else MOST_POINTS
-    room = (room + MOST_POINTS) * 3 if settings.both_ways else room
-    x = writer.stored_axis("x", common_axis(axes))
+    room = len(listed_biases(settings, len(curves))) if listed else _MOST_CHOSEN
+    room = (room + _MOST_CHOSEN) * 3 if settings.both_ways else room
+    x = writer.stored_axis("x", common_axis([mesh.x for mesh in meshes]))
     layout = point_layout(room * len(curves), x, circuit=any(c.config.circuit for c in curves))
-    layout.axis("level", np.arange(1.0, _LEVELS + 1))
+    layout.axis("level", np.arange(1.0, MOST_LEVELS + 1))
     layout.add(("point", "level"), "level_energy", "level_width")
     if config.output.spectra:
         layout.axis("sample", np.arange(float(_ENERGIES)))
         layout.add(("point", "sample"), "energy", "transmission")
         layout.add(("point", "sample", "x"), "local_states", dtype="<f4")
     add_varied(layout, "point", curves)
+    if not settings.scheduler:  # while a stop is still heard at once
+        compile_kernels()
 
     def task(index: int, state: State | None, shared: bool) -> Task:
-        return partial(_whole_curve, curves[index].config, settings, devices[index], x)
+        return partial(_go_on, curves[index].config, settings, devices[index], x, room, state)
 
     def store(index: int, outcome: Outcome) -> None:
-        _store(writer, layout, outcome.columns["rows"][:room], index * room, index, curves[index])
+        _store(writer, layout, outcome, index * room, index, curves[index])
 
-    def warm_up() -> None:
-        Curve(devices[0], RESOLUTIONS["draft"]).at(0.0)
+    return Batch(layout, curves, task, store, lambda: None)
 
-    return Batch(layout, curves, task, store, warm_up)
+
+def _warn_of_mixing(writer: Writer) -> None:
+    saved = writer.saved
+    done = len(saved.parts["batch"]["done"]) if saved else 0
+    if saved and 0 < done < saved.record["tasks"] and "zones" not in saved.record["grid"]:
+        writer.ledger.add(
+            {
+                "two solvers": "The curves that were already stored come from an earlier release's"
+                " steady solver, whose currents can differ widely. To compare like with like, start"
+                " afresh with --force."
+            }
+        )
 
 
 def _store(
-    writer: Writer,
-    layout: Layout,
-    rows: list[dict[str, Any]],
-    first: int,
-    index: int,
-    curve: Variation,
+    writer: Writer, layout: Layout, outcome: Outcome, offset: int, index: int, curve: Variation
 ) -> None:
-    for point, row in enumerate(rows, first):
-        cells = {"point": point, "curve_index": index} | varied_cells(curve)
+    for row in outcome.columns["rows"]:
+        cells = {"point": offset + row["point"], "curve_index": index} | varied_cells(curve)
         writer.append("point", layout.row("point", row | cells))
+    writer.record.setdefault("bistable", {})[str(index)] = outcome.columns["bistable"]
 
 
-def _states(curve: Curve, settings: Sweep) -> list[tuple[SteadyState, str]]:
-    if settings.to is None and not settings.at:
-        sign = -1 if settings.start < 0 else 1
-        end = curve.end(sign)
-        end = end if abs(end) > abs(settings.start) else settings.start + 0.1 * sign
-        settings = settings.model_copy(update={"to": end})
-    if listed := bool(settings.at or settings.step):
+def places(curve: Curve, settings: Sweep) -> Iterator[tuple[Place, str]]:
+    """Each with its direction."""
+    first, sign = settings.start, -1 if settings.start < 0 else 1
+    if settings.at or (settings.step and settings.to is not None):
         out = listed_biases(settings, 1)
-        back = out[-2::-1]
+        biases = out + out[-2::-1] * settings.both_ways
+        yield from zip(curve.follow(biases), directions(biases), strict=True)
     else:
-        assert settings.to is not None
-        out = curve.chosen(settings.start, settings.to)
-        back = curve.chosen(settings.to, settings.start)[1:]
-    biases = out + back * settings.both_ways
-    found = list(zip(curve.follow(biases), directions(biases), strict=True))
-    if settings.both_ways:
-        found += [(state, "unstable") for state in curve.unstable(out, every=not listed)]
-    return found
-
-
-def _whole_curve(config: Config, settings: Sweep, device: Device, x: Real, pulse: Pulse) -> Outcome:
-    curve = Curve(device, RESOLUTIONS[config.grid.accuracy], pulse)
-    outcome, rows = Outcome("steady"), []
-    for state, direction in _states(curve, settings):
-        pulse()
-        row: dict[str, Any] = {"bias": state.bias, "direction": direction, "status": "unconverged"}
-        if state.converged:
-            row |= {"status": "steady"} | _columns(state, device, x, config.output.spectra)
-            outcome.summary = {"current_A_cm2": row["current"], "bias_V": state.bias}
+        way = sign if settings.to is None else -1 if settings.to < first else 1
+        ways, out = ("up", "down")[::way], []
+        if settings.step:
+            steps = (round(first + sign * settings.step * i, 12) + 0.0 for i in count())
+            found = curve.follow(takewhile(lambda v: v == first or curve.is_before_end(v), steps))
         else:
-            outcome.status = "unconverged"
-        keep_worst(outcome.warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
-        rows.append(row)
-    outcome.columns["rows"] = rows
+            found = curve.chosen(first, settings.to)
+        for place in islice(found, _MOST_CHOSEN + 1):
+            out.append(place.bias)
+            yield place, ways[0]
+        if settings.both_ways:
+            back = islice(curve.follow(out + out[-2::-1]), len(out), None) if settings.step else islice(curve.chosen(out[-1], first), 1, None)
+            yield from ((place, ways[1]) for place in back)
+    if settings.both_ways:
+        every = not (settings.at or settings.step)
+        yield from ((place, "unstable") for place in curve.unstable(out, every=every))
+
+
+class _SpellOverError(Exception):
+    pass
+
+
+def _share(settings: Sweep, bias: float, rows: int) -> float:
+    """About how much of a curve is done, when its trace or its last point is at this bias."""
+    ends = settings.at or (settings.start, settings.to or 0.0)
+    reach = max(abs(end) for end in ends) if settings.at or settings.to is not None else 0.0
+    traced = abs(bias) / (reach or abs(bias) + _USUAL_END_V)
+    if settings.at or (settings.step and settings.to is not None):
+        return 0.5 * min(traced, 1.0) + 0.5 * min(rows / len(listed_biases(settings, 1)) / (1 + settings.both_ways), 1.0)
+    return min(traced, 1.0) / (1 + settings.both_ways)
+
+
+def _go_on(
+    config: Config, settings: Sweep, device: Device, x: Real, room: int, saved: State | None, pulse: Pulse
+) -> Outcome:
+    """A spell of work on one curve."""
+    saved, deadline = dict(saved or {}), time.monotonic() + _SPELL_SECONDS
+    done, mark = int(saved.pop("rows", 0)), saved.pop("mark", np.empty(0)).tobytes()
+    curve = _under_way.pop(mark, None) or Curve(device, RESOLUTIONS[config.grid.accuracy], pulse, saved)
+    outcome, rows = Outcome("steady"), list[dict[str, Any]]()
+
+    def reached(bias: float) -> None:
+        if time.monotonic() > deadline:
+            outcome.share, outcome.note = 0.99 * _share(settings, bias, done + len(rows)), f"at {bias:.3g} V"
+            raise _SpellOverError
+
+    curve.pulse, curve.stepped = pulse, reached
+    try:
+        for point, (place, direction) in enumerate(islice(places(curve, settings), done, None), done):
+            if point == room:
+                outcome.warnings["cut short"] = (
+                    f"The curve was cut short at {place.bias:.4g} V, after {room} points. Give --to"
+                    " and --step."
+                )
+                break
+            row = _row(curve.state(place), device, x, outcome, spectra=config.output.spectra)
+            rows.append(row | {"point": point, "direction": direction})
+            reached(place.bias)
+    except _SpellOverError:
+        mark = uuid.uuid4().bytes
+        outcome.state = curve.checkpoint() | {"rows": np.array(done + len(rows)), "mark": np.frombuffer(mark, "u1")}
+        _under_way.clear()
+        _under_way[mark] = curve
+    outcome.columns = {"rows": rows, "bistable": curve.bistable()}
     return outcome
 
 
-def _columns(state: SteadyState, device: Device, x: Real, spectra: bool) -> dict[str, Any]:
-    current, fermi = state.current * AMPS_PER_CM2, device.stack.start[0] + device.left.fermi
-    levels = np.full((2, _LEVELS), np.nan)
-    for index, level in enumerate(state.levels()[:_LEVELS]):
+def _row(state: SteadyState, device: Device, x: Real, outcome: Outcome, *, spectra: bool) -> dict[str, Any]:
+    keep_worst(outcome.warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
+    if not state.converged:
+        outcome.status = "unconverged"
+        return {"bias": state.bias, "status": "unconverged"}
+    current = state.current * AMPS_PER_CM2 + 0.0
+    outcome.summary = {"current_A_cm2": current, "bias_V": state.bias}
+    levels = np.full((2, MOST_LEVELS), np.nan)
+    for index, level in enumerate(state.levels()):
         levels[:, index] = level.energy, level.width
-    columns = {
-        "current": current + 0.0,
+    row = {
+        "bias": state.bias,
+        "status": "steady",
+        "current": current,
         "diode_voltage": state.terminal_voltage,
-        "fermi_left": fermi,
-        "fermi_right": fermi - state.voltage,
+        "fermi_left": state.fermi,
+        "fermi_right": state.fermi - state.voltage,
         "density": onto(x, state.x, state.density * PER_CM3),
         "current_density": onto(x, state.x, np.full(len(state.x), current)),
         "potential": onto(x, state.x, state.potential) + device.stack.band_edge(x),
@@ -167,10 +239,10 @@ def _columns(state: SteadyState, device: Device, x: Real, spectra: bool) -> dict
         "level_width": levels[1],
     }
     if spectra:
-        core = state.band_edge[:: state.sign][state.solver.mesh.zone]
-        top = min(core.max() + 0.1, max(fermi, fermi - state.voltage) + 0.8)
-        edges = np.linspace(core.min() - 0.02, max(top, core.min() + 0.2), _ENERGIES + 1)
-        columns["energy"] = (edges[1:] + edges[:-1]) / 2
-        columns["transmission"], states = state.spectra(edges)
-        columns["local_states"] = np.array([onto(x, state.x, row) for row in states])
-    return columns
+        band = state.band_edge
+        top = min(band.max() + 0.1, max(state.fermi, state.fermi - state.voltage) + 0.8)
+        edges = np.linspace(band.min() - 0.02, max(top, band.min() + 0.2), _ENERGIES + 1)
+        row["energy"] = (edges[1:] + edges[:-1]) / 2
+        row["transmission"], states = state.spectra(edges)
+        row["local_states"] = np.array([onto(x, state.x, each) for each in states])
+    return row

@@ -21,14 +21,17 @@ from wigner_cli.marching.plan import Plan, make_plan
 from wigner_cli.marching.preparation import at_start, near_steady
 from wigner_cli.marching.settling import Settling
 from wigner_cli.monitor import Monitor, Pulse
+from wigner_cli.notices import Warnings, keep_worst
+from wigner_cli.parallel.biases import listed_biases
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.constants import AMPS_PER_CM2
+from wigner_cli.physics.device import Device
 from wigner_cli.results.curves import landmarks
 from wigner_cli.schemes.factory import choose_grid
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
-from wigner_cli.steady.curves import Curve
+from wigner_cli.steady.chain import RESOLUTIONS
+from wigner_cli.steady.curves import Curve, Place
 from wigner_cli.steady.doubts import doubts
-from wigner_cli.steady.solver import RESOLUTIONS
 from wigner_cli.studies.iv import refuse_without_injection, steady_notes
 
 Report = dict[str, Any]
@@ -230,45 +233,61 @@ def _verify_march(plan: Plan, solve: Callable[[Plan, Pulse], _Answer], monitor: 
     return report | {"grid": plan.describe(), "warnings": list(map(str, warnings))}
 
 
+def _of_curve(curve: Curve, biases: list[float], end: float, device: Device) -> _Answer:
+    """The currents at `biases`, of which the last leads, and the peak and valley before `end`."""
+
+    def current(place: Place) -> float:
+        if not (state := curve.state(place)).converged:
+            raise NotSteadyError(
+                f"The steady solver did not converge at {place.bias:.4g} V. Try `wigner iv`."
+            )
+        keep_worst(warnings, doubts(state, device), f"At {place.bias:.4g} V: ")
+        return state.current * AMPS_PER_CM2
+
+    warnings = Warnings()
+    found = [current(place) for place in curve.follow(biases)]
+    values = {"current_A_cm2": found[-1]}
+    if len(biases) > 1:
+        values |= {f"current_A_cm2 at {v:g} V": j for v, j in zip(biases, found, strict=True) if v}
+    places = {place.bias: place for place in curve.chosen(0.0, end)}
+    marks = landmarks(*np.array([[v, curve.about(place)] for v, place in places.items()]).T)
+    if marks["peak"]:
+        peak, valley = (places[marks[name]["bias_V"]] for name in ("peak", "valley"))
+        values |= {"peak_current_A_cm2": current(peak), "peak_bias_V": peak.bias}
+        values["valley_current_A_cm2"] = current(valley)
+    quantities = {key: (value, abs(value) or 1.0) for key, value in values.items()}
+    return _Answer("steady solver's curve", found[-1], quantities, [*map(str, warnings.values())])
+
+
 def _verify_steady(config: Config, monitor: Monitor) -> Report:
-    """The current at the config's bias, and the peak and the valley on that side."""
+    """At the biases of `[sweep]`, or else at the config's own."""
     refuse_without_injection(config)
-    device, usual, bias = (
-        build_device(config),
-        RESOLUTIONS[config.grid.accuracy],
-        config.bias.voltage,
-    )
+    device, usual, sweep = build_device(config), RESOLUTIONS[config.grid.accuracy], config.sweep
     resolutions = {
         "base": usual,
-        "cells": replace(usual, spacing=usual.spacing / 2),
-        "energies": replace(usual, quadrature=usual.quadrature / 20, bands=2 * usual.bands),
-        "iteration": replace(usual, potential=usual.potential / 10),
+        "cells": replace(usual, cells=usual.cells / 2),
+        "zones": replace(usual, zones=usual.zones / 2),
+        "energies": replace(usual, quadrature=usual.quadrature / 10, bands=2 * usual.bands),
+        "iteration": replace(usual, iteration=usual.iteration / 10),
     }
-    answers, end = {}, config.sweep.to
+    own = [config.bias.voltage] * bool(config.bias.voltage and not sweep.at)
+    listed = listed_biases(sweep, 1) if sweep.at or (sweep.step and sweep.to is not None) else []
+    answers, end = {}, max(sweep.at, key=abs) if sweep.at else sweep.to
     for index, (name, resolution) in enumerate(resolutions.items()):
         monitor.progress(index / len(resolutions), f"{name} curve")
         curve = Curve(device, resolution, monitor.pulse)
-        end = end or curve.end(-1 if bias < 0 else 1)
-        states = [state for state in curve.follow(curve.chosen(0.0, end)) if state.converged]
-        if not (states and (here := curve.at(bias or end)).converged):
-            raise NotSteadyError(
-                "The steady solver did not converge. Try `wigner iv`, to see where."
-            )
-        marks = landmarks(*np.array([[s.bias, s.current * AMPS_PER_CM2] for s in states]).T)
-        values = {"current_A_cm2": here.current * AMPS_PER_CM2}
-        if marks["peak"]:
-            values |= {f"peak_{key}": marks["peak"][key] for key in ("current_A_cm2", "bias_V")}
-            values["valley_current_A_cm2"] = marks["valley"]["current_A_cm2"]
-        quantities = {key: (value, abs(value) or 1.0) for key, value in values.items()}
-        warnings = [*map(str, doubts(here, device).values())]
-        answers[name] = _Answer(
-            "steady solver's curve", values["current_A_cm2"], quantities, warnings
-        )
-    changes = _changes(answers, dict.fromkeys(("cells", "energies", "iteration"), (4 / 3, "base")))
+        end = curve.end(-1 if config.bias.voltage < 0 else 1) if end is None else end
+        # By way of zero, so that the config's own bias is reached from equilibrium.
+        biases = listed + [0.0] * bool(listed and own) + own or [end]
+        answers[name] = _of_curve(curve, biases, end, device)
+    # Each change is scaled up by what the refined curve has left. The zones' error can be of first
+    # order, which leaves a half. The others are of second order at least, but wander.
+    sources = dict.fromkeys(("cells", "zones", "energies", "iteration"), (2.0, "base"))
     settings = dict.fromkeys(resolutions, 'grid.accuracy = "fine"')
+    changes = _changes(answers, sources)
     report = _report(answers["base"], changes, settings, TOLERANCE[config.grid.accuracy])
-    warnings = steady_notes(config) + model_warnings(config, device) + answers["base"].warnings
-    return report | {"bias_V": bias or end, "grid": {"scheme": "steady"}, "warnings": warnings}
+    warnings = steady_notes(device) + model_warnings(config, device) + answers["base"].warnings
+    return report | {"bias_V": biases[-1], "grid": {"scheme": "steady"}, "warnings": warnings}
 
 
 def verify(config: Config, monitor: Monitor, study: str = "run") -> Report:

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 from wigner_cli.arrays import Real
 from wigner_cli.kernels import inner_kernel
+from wigner_cli.lanes import load, over_i, spread, store, width
 from wigner_cli.physics.constants import HBAR, VELOCITY
 from wigner_cli.physics.force import SmoothPotential
-from wigner_cli.schemes.split.lanes import load, over_i, spread, store, width
 
 
 def stepped_band_edge(potential: SmoothPotential, xi: Real, mass: float, dt: float) -> Real:

@@ -8,7 +8,7 @@ import numpy as np
 
 from wigner_cli.arrays import Index, Real
 from wigner_cli.kernels import inner_kernel
-from wigner_cli.schemes.split.lanes import load, spread, store, total, width
+from wigner_cli.lanes import load, spread, store, total, width
 
 POINTS = 16
 BLOCK = 32

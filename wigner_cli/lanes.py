@@ -1,9 +1,9 @@
-"""Four doubles or eight singles as one value inside a kernel, with +, − and × on each lane.
+"""Several numbers as one value inside a kernel, with +, −, × and / on each lane.
 
 The compiler's own vectoriser neither shares loads between neighbouring sums nor swaps neighbouring
 lanes, and both kernels of the time loop live on those. LLVM maps the type onto whatever vector
-instructions the machine has. `load` and `store` count elements from the start of a contiguous
-array and check no bounds.
+instructions the machine has. `load` and `store` take four doubles or eight singles, count elements
+from the start of a contiguous array, and check no bounds.
 """
 
 import operator
@@ -17,10 +17,10 @@ from numba.extending import intrinsic, models, overload, register_model
 _BITS = 256
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, scalar: Any) -> None:
-        self.scalar, self.width = scalar, _BITS // scalar.bitwidth
-        super().__init__(f"lanes of {scalar}")
+class Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, scalar: Any, width: int | None = None) -> None:
+        self.scalar, self.width = scalar, width or _BITS // scalar.bitwidth
+        super().__init__(f"{self.width} lanes of {scalar}")
 
     @property
     def vector(self) -> Any:
@@ -28,7 +28,7 @@ class _Lanes(types.Type):  # type: ignore[misc]
         return ir.VectorType(element, self.width)
 
 
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.vector))
 builtin: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 """Defines a function for kernels by the instructions that it stands for."""
 
@@ -37,7 +37,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = signature.args[0]
     data = context.make_array(array)(context, builder, arguments[0]).data
     return builder.bitcast(
-        builder.gep(data, [arguments[1]]), _Lanes(array.dtype).vector.as_pointer()
+        builder.gep(data, [arguments[1]]), Lanes(array.dtype).vector.as_pointer()
     )
 
 
@@ -45,12 +45,21 @@ def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
+def as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: Any) -> Any:
+    """`value`, of the type `given`, as lanes of the type `kind`. A number fills them all."""
+    if given == kind:
+        return value
+    number = context.cast(builder, value, given, kind.scalar)
+    first = builder.insert_element(kind.vector(None), number, ir.IntType(32)(0))
+    return _shuffled(builder, first, [0] * kind.width)
+
+
 @builtin
 def width(_: Any, array: Any) -> Any:
     """How many of an array's elements one value holds. It is a constant."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_constant(types.intp, _Lanes(array.dtype).width)
+        return context.get_constant(types.intp, Lanes(array.dtype).width)
 
     return types.intp(array), build
 
@@ -60,7 +69,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return _Lanes(array.dtype)(array, types.intp), build
+    return Lanes(array.dtype)(array, types.intp), build
 
 
 @builtin
@@ -68,17 +77,16 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
 
-    return types.none(array, types.intp, _Lanes(array.dtype)), build
+    return types.none(array, types.intp, Lanes(array.dtype)), build
 
 
 @builtin
 def spread(_: Any, value: Any, like: Any) -> Any:
     """The same value in every lane, in the precision of the array `like`."""
-    kind = _Lanes(like.dtype)
+    kind = Lanes(like.dtype)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = builder.insert_element(kind.vector(None), arguments[0], ir.IntType(32)(0))
-        return _shuffled(builder, first, [0] * kind.width)
+        return as_lanes(context, builder, arguments[0], like.dtype, kind)
 
     return kind(like.dtype, like), build
 
@@ -110,20 +118,28 @@ def total(_: Any, lanes: Any) -> Any:
 
 
 def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
+    """Between two sets of lanes, or between one and a number."""
+
     @builtin
     def apply(_: Any, left: Any, right: Any) -> Any:
-        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=("contract",))
+        kind = left if isinstance(left, Lanes) else right
 
-        return left(left, left), build
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            both = [as_lanes(context, builder, *pair, kind) for pair in pairs]
+            return getattr(builder, instruction)(*both, flags=("contract",))
+
+        return kind(left, right), build
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        alike = isinstance(left, _Lanes) and left == right
-        return (lambda left, right: apply(left, right)) if alike else None
+        kinds = {each for each in (left, right) if not isinstance(each, types.Number)}
+        suits = len(kinds) == 1 and isinstance(kinds.pop(), Lanes)
+        return (lambda left, right: apply(left, right)) if suits else None
 
-    overload(operation)(choose)
+    overload(operation, prefer_literal=False)(choose)
 
 
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

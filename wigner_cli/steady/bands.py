@@ -1,0 +1,54 @@
+"""The sum over transverse momentum, as a few bands that are each solved at one k∥.
+
+They are Gauss's nodes, close together across the emitter's electrons and ever further apart up to
+the deepest Fermi sea that the stack can hold. Where neighbours are more than a few k_B T apart, each
+is filled as the whole range that it stands for, or a cold Fermi edge would show as a staircase.
+"""
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import HBAR, KINETIC
+from wigner_cli.physics.contacts import kane_energy
+from wigner_cli.physics.device import Device
+from wigner_cli.steady.green import TAIL, Band
+
+_ACCUMULATED_EV = 0.6  # how deep a sea a field of 3 MV/cm gathers, in a light band
+_NOTCH_EV = 0.05
+_ALIASING_FROM = 3.5  # k_B T between two bands
+_NARROWEST = 0.01  # of its range, so that a band's filling keeps its digits
+# Each band crosses a resonance at a bias of its own. They merge if they are about a level's width
+# apart. Sharper levels than the first of these would take too many.
+_SHARPEST_EV, _USUAL_WIDTH_EV, _USUAL_RANGE_EV = 0.003, 0.006, 0.2
+
+
+def transverse_bands(device: Device, rate: float, count: int) -> Real:
+    """A row of `Band` for each. `count` is for a usual diode, and `rate` is the least 1/τ."""
+    if not device.kane:
+        return np.array([Band(0.0, 0.0, 0.0, np.inf, device.left.states)])
+    stack, kt, leads = device.stack, device.left.thermal_energy, list(device.regions.leads)
+    inertia = float(np.mean(stack.mass[leads])) / KINETIC
+    alpha = float(np.mean(stack.nonparabolicity[leads]))
+    seas = np.cbrt(3 * np.pi**2 * np.maximum(stack.doping, 0)) ** 2
+    deepest = max(seas.max(), 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0))
+    deepest, emitter = kane_energy(np.array([deepest, seas[leads].max()]) / inertia, alpha)
+    if not stack.doping[[0, -1]].all() or device.drop:
+        emitter = max(emitter, device.left.fermi, device.right.fermi)
+    top = max(deepest, emitter, device.left.fermi, device.right.fermi) + TAIL * kt
+    top += _ACCUMULATED_EV * bool(rate)
+    busy = emitter + 4 * kt + _NOTCH_EV
+    width = max(HBAR * rate, _SHARPEST_EV)
+    count = int(np.ceil(count * np.sqrt(busy / _USUAL_RANGE_EV * min(_USUAL_WIDTH_EV / width, 2) + 0.1)))
+
+    # The integrand vanishes at the top, so half of a rule serves.
+    nodes, weights = (half[:count] for half in np.polynomial.legendre.leggauss(2 * count))
+    angle = np.arctan(top / busy)
+    centre = busy * np.tan(angle * (1 + nodes))
+    per_energy = inertia * (1 + 2 * alpha * centre)
+    areas = weights * angle * (busy + centre**2 / busy) * per_energy
+    edges = kane_energy(np.append(0, np.cumsum(areas)) / inertia, alpha)
+    apart = (np.diff(edges) / (_ALIASING_FROM * kt)) ** 4
+    spread = np.maximum(apart / (1 + apart), _NARROWEST)
+    low, high = (centre + spread * (edge - centre) for edge in (edges[:-1], edges[1:]))
+    k2 = inertia * centre * (1 + alpha * centre)
+    return np.column_stack(Band(k2, centre, low, high, areas / (2 * np.pi * (high - low))))

@@ -1,0 +1,51 @@
+"""Where a curve that was given no last bias may end: past the valley of the well's own level."""
+
+import numpy as np
+
+from wigner_cli.steady.states import SteadyState
+from wigner_cli.steady.tracing import SAMPLES, Trace
+
+_HIGHEST_V = 20.0
+_LEAST_FALL = 0.02  # of the peak; less is ripple
+_BEYOND_BARRIER_EV, _WITHOUT_WELL_V = 0.2, 0.5
+_BEYOND_PEAK, _FAR_BEYOND_PEAK, _ABOVE_VALLEY = 1.15, 3.0, 1.5
+
+
+def has_ended(trace: Trace, index: int) -> bool:
+    """At the state of this index: whether the current has recovered, or no level is left to pass."""
+    biases, currents = (each[: SAMPLES * index + 1] for each in (trace.biases, trace.currents))
+    if biases[-1] < biases.max():
+        return False
+    rest, last = (SteadyState(0.0, 1, trace.points[i], trace.solver) for i in (0, index))
+    fall = np.maximum.accumulate(currents) - currents
+    valley = int(np.argmax(fall))
+    peak = int(np.argmax(currents[: valley + 1]))
+    recovered = (
+        fall[valley] > _LEAST_FALL * currents[peak]
+        and biases[-1] > _BEYOND_PEAK * biases[peak]
+        and currents[-1] > _ABOVE_VALLEY * currents[valley]
+        and (currents[-1] > currents[peak] / 2 or biases[-1] > _FAR_BEYOND_PEAK * biases[peak])
+    )
+    # Until a level has sunk below the emitter's notch, a fall may be only the notch's own.
+    if recovered and _sunken(last) > _sunken(rest):
+        return True
+    return bool(biases[-1] > _HIGHEST_V or _is_spent(rest, last))
+
+
+def _sunken(state: SteadyState) -> int:
+    """The levels below all of the emitter's band, from its lead to the barriers."""
+    device = state.model.device
+    regions = device.regions
+    emitter = (state.x > device.stack.edges[regions.leads[0]]) & (state.x < (regions.core or regions.active)[0])
+    bottom = state.band_edge[emitter].min(initial=state.fermi)
+    return sum(level.energy < bottom for level in state.levels())
+
+
+def _is_spent(rest: SteadyState, last: SteadyState) -> bool:
+    """Whether the wells have fallen by more than the barriers' height."""
+    barriers = rest.model.device.regions.barriers
+    wells = (rest.x > barriers[0][1]) & (rest.x < barriers[-1][0]) if barriers else rest.x < 0
+    if not wells.any():
+        return last.voltage > _WITHOUT_WELL_V
+    fall = np.average((rest.potential - last.potential)[wells], weights=np.diff(rest.faces)[wells])
+    return bool(fall > max(rest.band_edge.max() - rest.fermi, 0.0) + _BEYOND_BARRIER_EV)

@@ -1,0 +1,146 @@
+"""A panel of Gauss's energies as one value inside a kernel, so that all are solved at once.
+
+An array of panels has the shape (row, column, `POINTS`). `get` and `put` check no bounds.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from wigner_cli.arrays import Real
+from wigner_cli.kernels import inlined
+from wigner_cli.lanes import Lanes, as_lanes, builtin
+
+POINTS = 16
+Panel = Any
+_PANEL = Lanes(types.float64, POINTS)
+_WHOLE = ir.VectorType(ir.IntType(64), POINTS)
+_FRACTION_BITS, _EXPONENT_BIAS = 52, 1023
+_LN2 = math.log(2)
+_ALIGNMENT = 8  # doubles in a line of the cache
+
+
+def panels(rows: int, columns: int) -> Real:
+    """Zeros, placed so that no load straddles two lines of the cache."""
+    size = rows * columns * POINTS
+    room = np.zeros(size + _ALIGNMENT)
+    first = -(room.ctypes.data // room.itemsize) % _ALIGNMENT
+    return room[first : first + size].reshape(rows, columns, POINTS)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    place = builder.add(builder.mul(arguments[1], builder.extract_value(array.shape, 1)), arguments[2])
+    return builder.gep(builder.bitcast(array.data, _PANEL.vector.as_pointer()), [place])
+
+
+@builtin
+def get(_: Any, array: Any, row: Any, column: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _PANEL(array, types.intp, types.intp), build
+
+
+@builtin
+def put(_: Any, array: Any, row: Any, column: Any, panel: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+
+    return types.none(array, types.intp, types.intp, _PANEL), build
+
+
+@builtin
+def filled(_: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return as_lanes(context, builder, arguments[0], types.float64, _PANEL)
+
+    return _PANEL(types.float64), build
+
+
+@builtin
+def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """Each may be a number."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        a, b, *choices = (as_lanes(context, builder, *pair, _PANEL) for pair in pairs)
+        return builder.select(builder.fcmp_ordered("<", a, b), *choices)
+
+    return _PANEL(left, right, then, otherwise), build
+
+
+def _of_llvm(name: str) -> Any:
+    def apply(_: Any, panel: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind = ir.FunctionType(_PANEL.vector, [_PANEL.vector])
+            called = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{POINTS}f64")
+            return builder.call(called, arguments)
+
+        return _PANEL(_PANEL), build
+
+    apply.__name__ = name
+    return builtin(apply)
+
+
+sqrt, size, _nearest = map(_of_llvm, ("sqrt", "fabs", "rint"))
+
+
+@builtin
+def _power_of_two(_: Any, exponent: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        # Beside 2⁵², a whole number stands in the lowest bits.
+        lifted = builder.fadd(arguments[0], _PANEL.vector([2.0**_FRACTION_BITS + _EXPONENT_BIAS] * POINTS))
+        bits = builder.shl(builder.bitcast(lifted, _WHOLE), _WHOLE([_FRACTION_BITS] * POINTS))
+        return builder.bitcast(bits, _PANEL.vector)
+
+    return _PANEL(_PANEL), build
+
+
+@builtin
+def _exponent(_: Any, positive: Any) -> Any:
+    """log₂, rounded down."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.lshr(builder.bitcast(arguments[0], _WHOLE), _WHOLE([_FRACTION_BITS] * POINTS))
+        short = builder.trunc(bits, ir.VectorType(ir.IntType(32), POINTS))
+        return builder.fsub(builder.sitofp(short, _PANEL.vector), _PANEL.vector([float(_EXPONENT_BIAS)] * POINTS))
+
+    return _PANEL(_PANEL), build
+
+
+@inlined
+def at_least(panel: Panel, floor: float) -> Panel:
+    return if_less(panel, floor, floor, panel)
+
+
+@inlined
+def at_most(panel: Panel, ceiling: float) -> Panel:
+    return if_less(ceiling, panel, ceiling, panel)
+
+
+@inlined
+def exp(x: Panel) -> Panel:
+    """To 1e-14, for |x| < 700."""
+    twos = _nearest(x * (1 / _LN2))
+    rest, series = x - twos * _LN2, filled(1.0)
+    for order in range(11, 0, -1):
+        series = 1.0 + series * (rest * (1.0 / order))
+    return series * _power_of_two(twos)
+
+
+@inlined
+def log1p(x: Panel) -> Panel:
+    """To 1e-13, for x ≥ 0."""
+    twos = _exponent((1.0 + x) * math.sqrt(2.0))
+    scale = _power_of_two(0.0 - twos)
+    above = x * scale + (scale - 1.0)
+    ratio = above / (2.0 + above)
+    square, series = ratio * ratio, filled(0.0)
+    for order in range(15, 0, -2):
+        series = 2.0 / order + series * square
+    return ratio * series + twos * _LN2
