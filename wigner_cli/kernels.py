@@ -27,6 +27,7 @@ from wigner_cli.errors import InputError
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, so that a diverging run can be seen to diverge.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_UNWRAPPED = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _CHECKSUM_BYTES = 32
 
 
@@ -40,9 +41,14 @@ def inner_kernel(function: _Function) -> _Function:
     return _compiled(function, _nrt=False)
 
 
+def part(function: _Function) -> _Function:
+    """An inner kernel that only other kernels call. It compiles sooner for that."""
+    return _compiled(function, **_UNWRAPPED)
+
+
 def inlined(function: _Function) -> _Function:
-    """A part of other kernels that is copied into them, so that its lanes stay in registers."""
-    return _compiled(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    """A `part` that is copied into its callers, so that its lanes stay in registers."""
+    return _compiled(function, forceinline=True, **_UNWRAPPED)
 
 
 def compiled_for(function: _Function, *arguments: object) -> _Function:

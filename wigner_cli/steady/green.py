@@ -12,7 +12,7 @@ import math
 from typing import NamedTuple
 
 from wigner_cli.arrays import Index, Real
-from wigner_cli.kernels import inlined, inner_kernel
+from wigner_cli.kernels import inlined, part
 from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
 from wigner_cli.steady.panels import (
     Panel,
@@ -131,7 +131,7 @@ def _cosh_and_sinhc(z: Panel, bound: float) -> tuple[Panel, Panel]:
     return even, odd
 
 
-@inner_kernel
+@part
 def fill_cells(chain: Chain, k2: float, low: float, high: float, nodes: Real, cells: Real) -> None:
     """For total energies from `low` to `high`, at the shares `nodes` of that range."""
     energy, per_soft = low + (high - low) * get(nodes, 0, 0), 1 / chain.softness
@@ -237,7 +237,7 @@ def own_beyond(cells: Real, i: int, side: int, own: Panel, kept: Panel) -> Panel
     return (own + get(cells, i, LOSS + side)) * kept + get(cells, i, LOSS + 1 - side)
 
 
-@inner_kernel
+@part
 def _sweep(chain: Chain, side: int, work: Work) -> None:
     """From the state of the lead, which stands in `waves`."""
     cells, waves, zones = work
@@ -281,7 +281,7 @@ def trimmed(chain: Chain, band: Band, high: float) -> Chain:
     return Chain(*cells, chain.cuts[first:], chain.fermis[first:], chain.thermal_energy, chain.softness)
 
 
-@inner_kernel
+@part
 def solve_panel(chain: Chain, band: Band, low: float, high: float, nodes: Real, work: Work) -> None:
     """Fill `work`, for energies along x from `low` to `high`."""
     along = low + (high - low) * get(nodes, 0, 0)

@@ -6,6 +6,7 @@ path λ. The rules choose a cost: the answer converges whatever they say.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -50,16 +51,16 @@ class Mesh:
     elastance: Real
     """Of each cell."""
 
-    @property
+    @cached_property
     def x(self) -> Real:
         """The cells' centres."""
         return np.asarray(self.nodes[1:] + self.nodes[:-1]) / 2
 
-    @property
+    @cached_property
     def widths(self) -> Real:
         return np.diff(self.nodes)
 
-    @property
+    @cached_property
     def shares(self) -> Real:
         """The length that belongs to each node."""
         return np.diff(self.x, prepend=0.0, append=self.nodes[-1])
@@ -72,7 +73,8 @@ class Mesh:
         the donors' part is the `sag`. Where the cells grow, a dipole at each node makes up the rest.
         """
         net = (self.doping[1:] + self.doping[:-1]) / 2 - (electrons / self.shares)[1:-1]
-        shifted = np.pad(net * np.diff(self.widths) / 12, 1)
+        shifted = np.zeros(len(electrons))
+        shifted[1:-1] = net * (self.widths[1:] - self.widths[:-1]) / 12
         return np.asarray(self.donors - electrons[1:-1] + shifted[:-2] - shifted[2:])
 
 

@@ -4,7 +4,7 @@
 
 Cuts keep their digits where a well is all but sealed off, and balances of single zones would not. But
 a thin zone, which exchanges little of what passes it, does not show in its cuts. It has the equation
-ln(gained) = ln(lost) in place of one of them.
+ln(gained) = ln(lost) in place of one of them, and so has a zone that is far from its balance.
 
 The electrons' answer is exact for shifts of whole zones, and local within each. So a zone's inner
 nodes can be eliminated, which leaves a banded system with four unknowns for each zone: U at its cut,
@@ -39,7 +39,7 @@ from wigner_cli.steady.response import (
     scratch_for,
 )
 
-_THIN = 0.02
+_THIN, _LOPSIDED = 0.02, 0.3
 _PASSING = 0.1  # how much the μ of a zone counts that passes the current on, and holds no charge
 _LEAST_REACH, _FACTORING_BUDGET = 48, 2e6  # zones; and zones times the square of that
 _U, _J, _Y, _MU, _EACH = range(5)
@@ -60,7 +60,10 @@ class Linearised:
         gross = sums[FORWARD] + sums[BACKWARD]
         exchanged = np.maximum(sums[GAINED], sums[LOST])
         self._weakest = int(np.argmin(gross))
-        self._thin = np.append(exchanged[:-1] < _THIN * np.minimum(gross[1:], gross[:-1]), False)
+        thin = exchanged[:-1] <= _THIN * np.minimum(gross[1:], gross[:-1])
+        lopsided = np.minimum(sums[GAINED], sums[LOST]) < _LOPSIDED * exchanged
+        # A zone that makes the next cut a strong one shows in that as it is.
+        self._thin = np.append(thin | (lopsided[:-1] & (_LOPSIDED * gross[1:] < gross[:-1])), False)
         carried = np.minimum(exchanged / (gross.min() + TINY), 1.0)
         self.matters = np.minimum(_PASSING * carried + sums[CHARGE] / NOTABLE_CHARGE, 1.0)[:-1]
         """For each zone, how much its μ counts: from 0 deep in a barrier to 1."""
@@ -74,6 +77,7 @@ class Linearised:
         self._condense(found.electrons, table[:-1, :, OF_CHARGE, BY_FERMI].sum(axis=1))
         by_flux = self.unit(found) * np.where(self.flux(found) < 0, gain, loss)
         self._factor(by_flux, haste)
+        self._rows = table.transpose(0, 2, 1, 3).reshape(len(table), 2, -1)
         self.per_volt = self._solve(np.zeros(len(mesh.nodes)), np.zeros(len(gross)), 1.0)
         """How the solution changes with the voltage."""
 
@@ -96,8 +100,9 @@ class Linearised:
         table, chain = np.zeros((count, 2 * reach + 1, 2, 2)), model.chain(state)
         work = model.integrator.work
         scratch = scratch_for(work)
-        for part in found.solved.in_calls(4 * len(chain.width) + count * reach // 4, model.pulse):
-            respond(chain, model.bands, found.solved.part(part), RULE, rows, work, scratch, table)
+        grid = found.solved.part(model.integrator.notable(found))
+        for part in grid.in_calls(4 * len(chain.width) + count * reach // 4, model.pulse):
+            respond(chain, model.bands, grid.part(part), RULE, rows, work, scratch, table)
         table[:, reach, :, BY_BAND] -= table.sum(axis=(1, 3))
         if model.scattering is None:  # no μ has any effect, and one cut says all
             table[:-1, :, OF_BALANCE] = 0.0
@@ -130,7 +135,8 @@ class Linearised:
 
     def _inside(self, sources: Real) -> Real:
         """δU at the inner nodes, for (case, node) of electrons added there."""
-        padded = np.pad(-sources * self._inner, ((0, 0), (0, 1)))
+        padded = np.zeros((len(sources), len(self._inner) + 1))
+        padded[:, :-1] = -sources * self._inner
         return np.asarray(dgttrs(*self._within, padded.T)[0].T[:, :-1])
 
     def _means(self, left: Real, right: Real) -> Real:
@@ -190,7 +196,7 @@ class Linearised:
         known = np.zeros((len(cuts) + 1, 2))
         known[:-2, BY_BAND], known[-2] = self._means(free[:-1], free[1:]), -volts
         sides = np.zeros((len(cuts), _EACH))
-        sides[:, [_CHARGE, _BALANCE]] = -np.einsum("rpob,rpb->ro", self._table, known[self._terminal])
+        sides[:, [_CHARGE, _BALANCE]] = -(self._rows @ known[self._terminal].reshape(len(cuts), -1, 1))[..., 0]
         sides[:, _BALANCE] -= balance
         if model.drop is None:
             first, last = cuts[1:-1], cuts[1:-1] - 1

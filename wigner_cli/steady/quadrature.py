@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
-from wigner_cli.kernels import inlined, inner_kernel
+from wigner_cli.kernels import inlined, inner_kernel, part
 from wigner_cli.lanes import total
 from wigner_cli.monitor import Pulse
 from wigner_cli.steady.green import (
@@ -48,6 +48,7 @@ _NARROWEST_EV = 1e-12  # a thousand times the spacing of doubles
 # A cut's gross flux over its conductance is about this. So an error in its net flux acts as a
 # voltage, which must be small beside the bias, and beside the thermal voltage.
 _USUAL_DEPTH_EV, _THERMAL_V = 0.2, 0.02
+_LEFT_OUT = 1e-3
 _UNHEARD = 0.01  # of the tolerance
 _MOST_BYTES = 1.5e9
 _CELLS_PER_CALL = 1_000_000  # times panels: a fifth of a second, after which a stop is heard
@@ -75,10 +76,10 @@ class Grid(NamedTuple):
 
     def halved(self) -> "Grid":
         middle = (self.low + self.high) / 2
-        return Grid(np.tile(self.band, 2), np.append(self.low, middle), np.append(middle, self.high))
+        return self._replace(high=middle).joined(self._replace(low=middle))
 
     def joined(self, other: "Grid") -> "Grid":
-        return Grid(*map(np.append, self, other))
+        return Grid(*map(np.concatenate, zip(self, other, strict=True)))
 
     def in_calls(self, cost: int, pulse: Pulse) -> Iterator[slice]:
         """Rows that a kernel may do at once, if each is as much work as `cost` cells."""
@@ -118,7 +119,7 @@ def _error(values: Panel, whole: float, rule: Real, broad: float, coarse: float)
     return float(top * (1 + rough * (broad + rough * coarse)))
 
 
-@inner_kernel
+@part
 def _sum_panel(
     chain: Chain, span: float, narrowest: float, rule: Real, work: Work, sums: Real, electrons: Real
 ) -> None:
@@ -223,6 +224,17 @@ class Integrator:
             live, waits = live & ~rough, waits & ~wakes
         electrons = live @ self.electrons[: len(live)]
         return Integrals(grid.part(live), given.part(waits), sums, electrons, np.flatnonzero(live))
+
+    def notable(self, found: Integrals) -> Index:
+        """Which of the last call's panels a linear form needs. The others add up to little."""
+        sums = self._sums[found.rows, :, :_CHARGE_ERROR]
+        whole = found.sums[:_CHARGE_ERROR].T.copy()
+        whole[:, CHARGE] += NOTABLE_CHARGE
+        whole[:, BACKWARD] += whole[:, FORWARD]
+        shares = (sums / (whole + TINY)).reshape(len(sums), -1)
+        order = np.argsort(shares.max(axis=1))
+        slight = np.cumsum(shares[order], axis=0).max(axis=1) < _LEFT_OUT
+        return np.sort(order[~slight])
 
     def _add(self, chain: Chain, bands: Real, grid: Grid, first: int) -> None:
         """Solve these panels, into the tables' rows from `first` on."""

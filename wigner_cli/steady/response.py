@@ -9,7 +9,7 @@ all bands and all μ together changes nothing.
 from typing import NamedTuple
 
 from wigner_cli.arrays import Real
-from wigner_cli.kernels import inlined, inner_kernel
+from wigner_cli.kernels import inlined, inner_kernel, part
 from wigner_cli.lanes import total
 from wigner_cli.steady.green import (
     ACROSS,
@@ -111,7 +111,7 @@ def _exchange(rows: Balances, row: int, waves: Real, node: int, column: int, giv
     return rows.gain[row] * feed - rows.loss[row] * given * rate
 
 
-@inner_kernel
+@part
 def _map_zone(
     chain: Chain, zone: int, side: int, rows: Balances, rule: Real, span: float, work: Work, own: Scratch
 ) -> None:
@@ -198,7 +198,7 @@ def _answer(maps: Real, row: int, column: int, change: Pair, feed: Panel, fed: P
     return total(by_band + by_feed * feed), total(by_feed * fed)
 
 
-@inner_kernel
+@part
 def _spread(chain: Chain, side: int, thin: Real, work: Work, own: Scratch, out: Real) -> None:
     """Carry each terminal's shifts away from this side."""
     maps, zones, waves = own.maps, work.zones, work.waves
@@ -234,7 +234,7 @@ def _spread(chain: Chain, side: int, thin: Real, work: Work, own: Scratch, out: 
             fed, survives = fed * kept, survives * kept
 
 
-@inner_kernel
+@part
 def _respond_to_panel(
     chain: Chain, band: Band, low: float, high: float, rule: Real, rows: Balances, work: Work, own: Scratch, out: Real
 ) -> None:
@@ -279,5 +279,5 @@ def respond(
         band = band_of(bands, grid.band[p])
         reached = trimmed(chain, band, grid.high[p])
         first = len(chain.cuts) - len(reached.cuts)
-        part = Balances(rows.thin[first:], rows.gain[first:], rows.loss[first:])
-        _respond_to_panel(reached, band, grid.low[p], grid.high[p], rule, part, work, own, out[first:])
+        within = Balances(rows.thin[first:], rows.gain[first:], rows.loss[first:])
+        _respond_to_panel(reached, band, grid.low[p], grid.high[p], rule, within, work, own, out[first:])

@@ -19,6 +19,7 @@ from wigner_cli.steady.newton import Change, Linearised
 from wigner_cli.steady.quadrature import BACKWARD, FORWARD, NOTABLE_CHARGE, Grid, Integrals
 
 _PER_FLUX = 1 / (2 * np.pi * HBAR)
+_SETTLED, _TRUSTED = 0.02, 3.0  # of the scale
 _AT_REST_V = 1e-10
 _LONGEST_STEP_EV = 0.15
 _COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
@@ -89,9 +90,23 @@ class Solver:
     def _matters(self, linear: Linearised) -> Real:
         return np.concatenate([np.ones(self.model.nodes.stop), linear.matters, [1.0]])
 
+    def _filling(self, change: Real) -> Real:
+        """How far each zone's μ rises against its band."""
+        at_cuts = change[self.model.mesh.cuts]
+        return np.asarray(change[self.model.zones] - (at_cuts[1:] + at_cuts[:-1]) / 2)
+
+    def _stepped(self, state: Real, change: Real) -> Real:
+        """A zone fills exponentially, which no linear form foresees. So it is let do so slowly."""
+        trusted, target = _TRUSTED * self.scale, state + change
+        excess = np.maximum(self._filling(change) / trusted - 1, 0.0)
+        target[self.model.zones] -= trusted * (excess - np.log1p(excess))
+        return self.model.admissible(target)
+
     def _size(self, linear: Linearised, state: Real, found: Integrals, step: Change) -> float:
         """Of a step: in units of the scale, or as a share of the current."""
-        moves = np.abs(self.model.admissible(state + step.state) - state) * self._matters(linear)
+        change, matters = self._stepped(state, step.state) - state, self._matters(linear)
+        matters[self.model.zones] *= np.exp(np.clip(self._filling(change) / self.model.kt, 0, 300))
+        moves = np.abs(change) * np.minimum(matters, 1.0)
         current = linear.flux(found) * _PER_FLUX
         share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
         return max(float(moves.max()) / self.scale, share * (state[-1] > _AT_REST_V))
@@ -113,7 +128,7 @@ class Solver:
         The first is that of a point `near` by. With `sloped`, the slopes are the new state's own.
         """
         model, tolerance, grid = self.model, self._share, None
-        state = model.admissible(guess)
+        state = self._stepped(near.state, guess - near.state) if near else model.admissible(guess)
         if near and (apart := np.abs(state - near.state)[model.nodes].max()) < _SAME_GRID_EV:
             # Two grids disagree a little, which would swamp a short step.
             grid = model.carried(near.grid, state)
@@ -126,16 +141,18 @@ class Solver:
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
             if not (is_fresh or size <= max(min(_STILL_GOOD * before, 1.0), tolerance)):
-                if not renewals:
+                # Zones that are all but empty can take a while, and do no harm meanwhile.
+                renewals -= bool(np.abs(step.state[model.nodes]).max() > _SETTLED * self.scale)
+                if renewals < 0:
                     break
-                linear, past, renewals = Linearised(model, state, found), [], renewals - 1
+                linear, past = Linearised(model, state, found), []
                 self.count[2] += 1
                 step = self._step(linear, state, found, aim)
                 size = self._size(linear, state, found, step)
             if DEBUG: print("   ", "%.3g" % size, len(past), len(found.grid.band), step.flux, np.argmax(np.abs(step.state) * self._matters(linear)), model.nodes.stop)
             if not tolerance < size < np.inf:
                 break
-            target = model.admissible(state + step.state)
+            target = self._stepped(state, step.state)
             if size > 1:
                 state = state + (target - state) * min(1.0, _LONGEST_STEP_EV / (size * self.scale))
             else:
@@ -149,7 +166,7 @@ class Solver:
             self.count[2] += 1
             step = self._step(linear, state, found, aim)
         slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * _PER_FLUX
-        last = model.admissible(state + step.state) if converged else state
+        last = self._stepped(state, step.state) if converged else state
         point = Point(last, step.flux, found.electrons, slope, rise, converged, state, found.grid)
         if converged and sloped:
             self._remember(point, linear)
@@ -175,7 +192,7 @@ class Solver:
             if DEBUG: print("   relax", _, size, haste)
             if not np.isfinite(size):
                 break
-            state = model.admissible(state + step.state / max(size, 1.0))
+            state = self._stepped(state, step.state / max(size, 1.0))
             haste *= np.clip(2 * size, 0.3, 3.0)
             if size < 0.1 and haste * NOTABLE_CHARGE < 0.01:
                 break
