@@ -59,6 +59,7 @@ def build_device(config: models.Config) -> Device:
         if config.initial.state != "packet"
         else _packet(config.initial),
         kane=kane,
+        blends=edition_of(config) > 2,
     )
 
 
@@ -129,7 +130,8 @@ def _contact(config: models.Config, stack: Stack, end: int) -> tuple[Contact, fl
     """The contact, and the density of its holes, which count as fixed charge."""
     device = config.device
     kane = device.bands == "kane"
-    transverse = transverse_mass(stack) if edition_of(config) > 1 else None
+    edition = edition_of(config)
+    transverse = transverse_mass(stack, blended=edition > 2) if edition > 1 else None
     band, stretch = contact_band(stack, end, device.temperature, transverse, kane=kane)
     fermi = config.contacts.chemical_potential
     if fermi is not None or stack.doping[end] <= 0:

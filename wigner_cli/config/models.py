@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 from wigner_cli.config import fields as f
 from wigner_cli.config.fields import AnyCase, Table
 
-EDITION = 2
+EDITION = 3
 """Counts the changes of a default or of the model. A resumed result keeps its own edition."""
 
 Rows = tuple[tuple[f.Number, f.Number], ...]

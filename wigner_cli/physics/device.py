@@ -46,6 +46,8 @@ class Device:
     initial: Literal["equilibrium", "contact"] | Packet = "equilibrium"
     kane: bool = False
     """Whether the bands are non-parabolic, and each layer has its own transverse mass."""
+    blends: bool = True
+    """See `regions.transverse_mass`. Results of the second edition did not."""
 
     @cached_property
     def regions(self) -> Regions:
@@ -103,9 +105,9 @@ def contact_band(
 
 def with_neutral_contacts(device: Device, stack: Stack, *, kane: bool) -> Device:
     """`device` with other layers."""
-    contacts = []
+    contacts, transverse = [], transverse_mass(stack, blended=device.blends)
     for end in (0, -1):
         temperature = device.left.temperature
-        band, stretch = contact_band(stack, end, temperature, transverse_mass(stack), kane=kane)
+        band, stretch = contact_band(stack, end, temperature, transverse, kane=kane)
         contacts.append(neutral_contact(float(stack.doping[end] / stretch), band))
     return replace(device, stack=stack, left=contacts[0], right=contacts[1], kane=kane)

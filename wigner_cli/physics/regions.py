@@ -1,7 +1,8 @@
 """Which part of a stack is the diode, and which parts only lead the current to it.
 
 Caps, grades and buffers are doped, and so screened. However their band edges and masses differ,
-the barriers are judged against the doped layers that lie next to the undoped part.
+the barriers are judged against the doped layers that lie next to the undoped part. This names
+things, and chooses meshes and windows. The steady solver's equations know nothing of it.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,8 @@ from wigner_cli.physics.stack import Stack
 
 _DOPED_SHARE = 0.05  # of the lighter contact's doping
 _SURELY_DOPED = 1e-4  # nm⁻³
-_NEAR_NM = 10.0
+_NEAR_NM, _THIN_NM = 10.0, 8.0
+_BLEND = np.geomspace(2 / 3, 3 / 2, 65)  # so many that no step between them shows in a current
 _LEAST_BARRIER_EV = 0.02
 
 
@@ -31,21 +33,27 @@ class Regions:
     """From the first barrier's foot to the last one's."""
 
 
-def regions(stack: Stack) -> Regions:
+def _sorted(stack: Stack, scale: float = 1.0) -> tuple[Real, tuple[int, int], Real]:
+    """`doped`, `leads` and the raised slices, with every threshold times `scale`."""
     ends = max(min(stack.doping[0], stack.doping[-1]), 0.0)
-    doped = stack.doping >= min(_DOPED_SHARE * ends, _SURELY_DOPED)
-    bare, edges, last = np.flatnonzero(~doped), stack.edges, len(doped) - 1
-    heights = np.maximum(stack.start, stack.end)
+    doped = stack.doping >= scale * min(_DOPED_SHARE * ends, _SURELY_DOPED)
+    bare, last = np.flatnonzero(~doped), len(doped) - 1
     leads = (0, last)
     if len(bare):
-        leads = (_lead(stack, bare[0] - 1, -1), _lead(stack, bare[-1] + 1, 1))
-    raised = _raised(stack, leads)
-    if len(raised) == 0 and len(raised := _raised(stack, (0, last))):
+        leads = (_lead(stack, bare[0] - 1, -1, scale), _lead(stack, bare[-1] + 1, 1, scale))
+    raised = _raised(stack, leads, scale)
+    if len(raised) == 0 and len(raised := _raised(stack, (0, last), scale)):
         leads = (max(raised[0] - 1, 0), min(raised[-1] + 1, last))
         while leads[0] > 0 and not doped[leads[0]]:
             leads = (leads[0] - 1, leads[1])
         while leads[1] < last and not doped[leads[1]]:
             leads = (leads[0], leads[1] + 1)
+    return doped, leads, raised
+
+
+def regions(stack: Stack) -> Regions:
+    doped, leads, raised = _sorted(stack)
+    bare, edges, heights = np.flatnonzero(~doped), stack.edges, np.maximum(stack.start, stack.end)
     inner = np.union1d(bare, raised)
     if len(inner):
         active = (float(edges[inner[0]]), float(edges[inner[-1] + 1]))
@@ -61,20 +69,21 @@ def regions(stack: Stack) -> Regions:
     return Regions(doped, leads, active, tops, core)
 
 
-def _lead(stack: Stack, innermost: int, outward: int) -> int:
+def _lead(stack: Stack, innermost: int, outward: int, scale: float) -> int:
     """The lowest slice near the end of a doped run, so that a doped barrier is passed over."""
     order = np.arange(len(stack.mass))[np.clip(innermost, 0, len(stack.mass) - 1) :: outward]
     depth = np.cumsum(stack.widths[order]) - stack.widths[order]
-    near = order[depth < _NEAR_NM]
+    near = order[depth < scale * _NEAR_NM]
     heights = (stack.start + stack.end)[near] / 2
-    is_barrier = heights[0] > heights.min() + _LEAST_BARRIER_EV and stack.widths[near[0]] < 8
+    is_barrier = heights[0] > heights.min() + scale * _LEAST_BARRIER_EV
+    is_barrier &= stack.widths[near[0]] < scale * _THIN_NM
     return int(near[np.argmin(heights)] if is_barrier else near[0])
 
 
-def _raised(stack: Stack, leads: tuple[int, int]) -> Real:
+def _raised(stack: Stack, leads: tuple[int, int], scale: float) -> Real:
     """The slices between the leads that top them both."""
     heights = np.maximum(stack.start, stack.end)
-    floor = max(stack.end[leads[0]], stack.start[leads[1]]) + _LEAST_BARRIER_EV
+    floor = max(stack.end[leads[0]], stack.start[leads[1]]) + scale * _LEAST_BARRIER_EV
     return leads[0] + 1 + np.flatnonzero(heights[leads[0] + 1 : leads[1]] > floor)
 
 
@@ -96,7 +105,12 @@ def _peaks(heights: Real) -> list[tuple[int, int]]:
     return found + [summit] * (dip is None)
 
 
-def transverse_mass(stack: Stack) -> float:
-    """The one that a single parabolic band uses throughout: that of the layers by the barriers."""
-    left, right = stack.mass[list(regions(stack).leads)]
-    return float(np.sqrt(left * right))
+def transverse_mass(stack: Stack, *, blended: bool) -> float:
+    """The one that a single parabolic band uses throughout: that of the layers by the barriers.
+
+    Currents depend on it, so it is `blended` over a range of the thresholds that find those layers.
+    """
+    scales = _BLEND if blended and not stack.has_one_mass else [1.0]
+    leads = np.array([_sorted(stack, scale)[1] for scale in scales])
+    masses = np.sqrt(stack.mass[leads].prod(axis=1))
+    return float(masses[0] + np.mean(masses - masses[0]))

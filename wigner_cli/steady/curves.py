@@ -59,7 +59,7 @@ class Curve:
         sign = _sign(place.bias)
         trace = self.trace(sign)
         point = trace.at(abs(place.bias), place.along) if place.bias else trace.points[0]
-        return SteadyState(place.bias, sign, point, trace.solver)
+        return SteadyState(place.bias, sign, point, trace.solver, abs(place.bias) > (trace.ripples_from or np.inf))
 
     def about(self, place: Place) -> float:
         """The current, as the trace knows it without solving anything."""

@@ -3,7 +3,8 @@
 import numpy as np
 
 from wigner_cli.notices import Warnings, sized
-from wigner_cli.physics.constants import COULOMB
+from wigner_cli.physics.collisions import softness
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device
 from wigner_cli.steady.screening import unscreened
 from wigner_cli.steady.states import SteadyState
@@ -12,6 +13,7 @@ _USUAL_GAP_EV = 1.0  # for a p layer of no named material
 _CM_PER_S = 1e8  # in 1 nm/fs
 # Electrons in III-V semiconductors drift no faster than about this, but for a first overshoot.
 _SATURATION, _OVERSHOOT_NM = 0.15, 100.0
+_MOST_LOST = 0.17  # at which Ohm's law is off by a tenth
 
 
 def doubts(state: SteadyState, device: Device) -> Warnings:
@@ -23,8 +25,35 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
         }
     if device.drop is not None:
         return {}
-    found = unscreened(device, state.x, state.potential, "Lengthen the contact layers")
-    return found | _saturated(state, device)
+    cure = "A march, whose leads do not scatter, can differ by a third. Lengthen the contact layers"
+    found = unscreened(device, state.x, state.potential, cure)
+    if state.rippled:
+        found["rippled"] = (
+            "Hot electrons interfere across a long layer, and fold the curve every few mV, by up to a"
+            " tenth of the current. Those folds are not followed, so each point is one of several"
+            " near ones. A shorter relaxation_time in the long layers damps them."
+        )
+    return found | _saturated(state, device) | _blurred(state, device)
+
+
+def _blurred(state: SteadyState, device: Device) -> Warnings:
+    """Cutting off the broadened band's tail loses states, a share of about η/√(s E_F) of them.
+
+    So a neutral layer's μ is too high, and with it its conductance.
+    """
+    mesh, kt, way = state.model.mesh, state.model.kt, state.sign
+    doping, mass, rate = (each[::way] for each in (mesh.doping, mesh.mass, mesh.rate))
+    fermi = KINETIC / mass * np.cbrt(3 * np.pi**2 * np.maximum(doping, 0)) ** 2
+    lost = HBAR * rate / 2 / np.sqrt(softness(kt) * np.maximum(fermi, kt))
+    counted = (lost > _MOST_LOST) & (np.abs(state.density - doping) < doping / 5)
+    share = -np.diff(state.potential) @ (counted[1:] & counted[:-1]) / (state.voltage or np.inf)
+    if share < 0.5:
+        return {}
+    text = (
+        f"{min(share, 1):.0%} of the voltage falls in doped layers whose levels are nearly as broad,"
+        " ħ/τ, as their electrons' energy. There the current is 10 to 20 % above Drude's, or more."
+    )
+    return {"blurred": sized(share, text)}
 
 
 def _saturated(state: SteadyState, device: Device) -> Warnings:

@@ -53,7 +53,8 @@ def equivalent_device(device: Device, *, neutral: bool) -> Device:
         layers = _with_true_lifetime(device, layers, head_on, inside)
     if neutral:
         return with_neutral_contacts(device, layers, kane=False)
-    band, _ = contact_band(layers, 0, temperature, transverse_mass(layers), kane=False)
+    transverse = transverse_mass(layers, blended=device.blends)
+    band, _ = contact_band(layers, 0, temperature, transverse, kane=False)
     left, right = (replace(band, fermi=side.fermi) for side in (device.left, device.right))
     return replace(device, stack=layers, left=left, right=right, kane=False)
 

@@ -155,7 +155,6 @@ class Linearised:
             for value, (step, unknown) in zip(values, ((0, _U), (1, _U), (0, _Y)), strict=True):
                 add(row, kind, zone + step, unknown, value)
 
-        moves = by_flux * haste * (self._model.drop is None)
         table[:-1, table.shape[1] // 2, OF_CHARGE, BY_BAND] += self._stiffness
         row, place = np.nonzero((self._terminal >= 0) & (self._terminal < count) & table.any(axis=(2, 3)))
         zone = self._terminal[row, place]
@@ -173,12 +172,10 @@ class Linearised:
         for side, cells, zone in ((0, first, zones[1:]), (1, last, zones[:-1])):
             add_by_causes(zones[1:], _POISSON, zone, self._coupling[cells] * self._ends[1 - side][:, cells])
             add(zones[1:], _POISSON, zone, _Y, self._shape[side, cells] * (self._model.drop is None))
-        if haste:
-            # The displacement current joins a cut's flux, and a thin zone stores what it gains.
+        if haste and self._model.drop is None:  # the displacement current joins each cut's flux
             cells, zone = np.minimum(mesh.cuts, len(mesh.x) - 1), np.minimum(cuts, count - 1)
             field = (self._ends[1] - self._ends[0])[:, cells] * self._coupling[cells]
-            stored = np.array([[0], [0], [1]]) - (self._stiffness * self._mean)[:, zone]
-            add_by_causes(cuts, _BALANCE, zone, -moves * np.where(self._thin, stored, field))
+            add_by_causes(cuts, _BALANCE, zone, -haste * by_flux * field * ~self._thin)
 
         rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
         size = _EACH * (count + 1)

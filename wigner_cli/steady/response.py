@@ -45,7 +45,7 @@ from wigner_cli.steady.quadrature import Grid, band_of
 OF_CHARGE, OF_BALANCE = 0, 1
 BY_BAND, BY_FERMI = 0, 1
 _NUDGE_EV = 1e-7
-_SLIGHT = 1e-4
+_SLIGHT = 1e-3
 
 # Columns of `maps`. The first three begin triples, for a change of (Re Y, rate, feed): what a nudge
 # sends out, and the factors for the charge and the balance. Then the factors of the way through.

@@ -23,8 +23,8 @@ _SETTLED, _TRUSTED = 0.02, 3.0  # of the scale
 _AT_REST_V = 1e-10
 _LONGEST_STEP_EV = 0.15
 _COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
-_MOST_TIME_STEPS = 300
-_STILL_GOOD = 0.6  # how much a step must have shrunk for its linear form to serve again
+_MOST_TIME_STEPS = 150
+_STILL_GOOD = 0.4  # how much steps must shrink in two iterations, for a linear form to serve on
 _SAME_GRID_EV, _SHARE_OF_STEP, _REMEMBERED, _MOST_ITERATIONS = 0.01, 0.02, 3, 8
 
 
@@ -95,7 +95,7 @@ class Solver:
         at_cuts = change[self.model.mesh.cuts]
         return np.asarray(change[self.model.zones] - (at_cuts[1:] + at_cuts[:-1]) / 2)
 
-    def _stepped(self, state: Real, change: Real) -> Real:
+    def stepped(self, state: Real, change: Real) -> Real:
         """A zone fills exponentially, which no linear form foresees. So it is let do so slowly."""
         trusted, target = _TRUSTED * self.scale, state + change
         excess = np.maximum(self._filling(change) / trusted - 1, 0.0)
@@ -104,7 +104,7 @@ class Solver:
 
     def _size(self, linear: Linearised, state: Real, found: Integrals, step: Change) -> float:
         """Of a step: in units of the scale, or as a share of the current."""
-        change, matters = self._stepped(state, step.state) - state, self._matters(linear)
+        change, matters = self.stepped(state, step.state) - state, self._matters(linear)
         matters[self.model.zones] *= np.exp(np.clip(self._filling(change) / self.model.kt, 0, 300))
         moves = np.abs(change) * np.minimum(matters, 1.0)
         current = linear.flux(found) * _PER_FLUX
@@ -128,37 +128,38 @@ class Solver:
         The first is that of a point `near` by. With `sloped`, the slopes are the new state's own.
         """
         model, tolerance, grid = self.model, self._share, None
-        state = self._stepped(near.state, guess - near.state) if near else model.admissible(guess)
+        state = self.stepped(near.state, guess - near.state) if near else model.admissible(guess)
         if near and (apart := np.abs(state - near.state)[model.nodes].max()) < _SAME_GRID_EV:
             # Two grids disagree a little, which would swamp a short step.
             grid = model.carried(near.grid, state)
             tolerance = np.clip(_SHARE_OF_STEP * apart / self.scale, tolerance / 100, tolerance)
         found = model.integrals(state, grid)
         linear = self.linear_at(near) if near else Linearised(model, state, found)
-        before, past, is_fresh = np.inf, list[Real](), near is None
+        before, past, is_fresh = [np.inf, np.inf], list[Real](), near is None
         self.count[0] += 1; self.count[1] += 1; self.count[2] += not near
         for _ in range(_MOST_ITERATIONS * (1 + renewals)):
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
-            if not (is_fresh or size <= max(min(_STILL_GOOD * before, 1.0), tolerance)):
+            if not (is_fresh or size <= max(min(_STILL_GOOD * before[-2], 2 * before[-1], 1.0), tolerance)):
                 # Zones that are all but empty can take a while, and do no harm meanwhile.
                 renewals -= bool(np.abs(step.state[model.nodes]).max() > _SETTLED * self.scale)
                 if renewals < 0:
                     break
-                linear, past = Linearised(model, state, found), []
+                linear, past, before = Linearised(model, state, found), [], [np.inf, np.inf]
                 self.count[2] += 1
                 step = self._step(linear, state, found, aim)
                 size = self._size(linear, state, found, step)
             if DEBUG: print("   ", "%.3g" % size, len(past), len(found.grid.band), step.flux, np.argmax(np.abs(step.state) * self._matters(linear)), model.nodes.stop)
             if not tolerance < size < np.inf:
                 break
-            target = self._stepped(state, step.state)
+            target = self.stepped(state, step.state)
             if size > 1:
                 state = state + (target - state) * min(1.0, _LONGEST_STEP_EV / (size * self.scale))
             else:
                 past.append(np.array([target, (target - state) * self._matters(linear)]))
                 state = model.admissible(_mixed(np.array(past)))
-            found, before, is_fresh = model.integrals(state, found.grid), size, False
+            found, is_fresh = model.integrals(state, found.grid), False
+            before.append(size)
             self.count[1] += 1
         converged = bool(size <= tolerance)
         if converged and sloped:
@@ -166,7 +167,7 @@ class Solver:
             self.count[2] += 1
             step = self._step(linear, state, found, aim)
         slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * _PER_FLUX
-        last = self._stepped(state, step.state) if converged else state
+        last = self.stepped(state, step.state) if converged else state
         point = Point(last, step.flux, found.electrons, slope, rise, converged, state, found.grid)
         if converged and sloped:
             self._remember(point, linear)
@@ -179,24 +180,23 @@ class Solver:
         current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * _PER_FLUX
         return Point(state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid)
 
-    def relax(self, guess: Real, aim: Condition) -> Point:
+    def relax(self, guess: Real, aim: Condition, *, sloped: bool = False) -> Point:
         """Let the charge flow until it rests, by implicit steps in time. Slow, but hard to upset."""
-        model, haste = self.model, 1 / NOTABLE_CHARGE
+        model, haste, grid = self.model, 1 / NOTABLE_CHARGE, None
         state = model.admissible(guess)
         for _ in range(_MOST_TIME_STEPS):
-            found = model.integrals(state)
+            found = model.integrals(state, grid)
             linear = Linearised(model, state, found, haste)
             self.count[2] += 1
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
             if DEBUG: print("   relax", _, size, haste)
-            if not np.isfinite(size):
+            if not size < np.inf or (size < _SETTLED and haste * NOTABLE_CHARGE < 0.1):
                 break
-            state = self._stepped(state, step.state / max(size, 1.0))
-            haste *= np.clip(2 * size, 0.3, 3.0)
-            if size < 0.1 and haste * NOTABLE_CHARGE < 0.01:
-                break
-        return self.solve(state, aim, renewals=8, sloped=True)
+            state = self.stepped(state, step.state / max(size / _TRUSTED, 1.0))
+            haste *= np.clip(2 * size, 0.25, 3.0)
+            grid = found.grid if size < 0.1 else None
+        return self.solve(state, aim, renewals=8, sloped=sloped)
 
     def equilibrium(self) -> Point:
         state = np.zeros(self.model.size)

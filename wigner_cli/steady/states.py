@@ -21,6 +21,8 @@ class SteadyState:
     sign: int
     point: Point
     solver: Solver
+    rippled: bool = False
+    """Whether it lies where the curve was crossed in leaps."""
 
     @property
     def model(self) -> Model:

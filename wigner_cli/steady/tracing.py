@@ -25,6 +25,9 @@ _SHORTEST_EV, _LONGEST_EV = 1e-6, 0.025
 _REFUSED_FROM, _MOST_GROWTH, _MOST_SHRINKING = 2.5, 2.5, 0.3
 _MOST_BACKWARD = 120  # steps behind the highest bias, after which the way round a fold is given up
 _JUMP_V, _MOST_JUMPS = 2e-3, 5
+# Hot electrons that interfere across a long layer can fold the curve every few mV. That shows as so
+# many steps in which bias and current stay within this share. It is crossed in leaps of the next.
+_RIPPLE_STEPS, _RIPPLE, _LEAP = 24, 0.1, 0.15
 _NEAR_FOLD_V = 1e-3  # how well a segment knows its fold
 
 
@@ -38,12 +41,15 @@ class Trace:
         self.segments: list[Segment] = []
         self.biases, self.currents = np.zeros(1), np.zeros(1)
         """At every sample."""
+        self.ripples_from: float | None = None
+        """The bias from which the curve has more folds than can be followed."""
         if saved is None:
             self.points.append(solver.equilibrium())
             self._length = _FIRST_STEP * solver.scale * self.points[0].converged
             """Of the next step. 0 if the curve cannot be followed further."""
             return
-        self._length = float(saved["length"][0])
+        self._length, ripples = saved["length"].tolist()
+        self.ripples_from = ripples or None
         grids = zip(*(np.split(saved[name], saved["panels"][:-1]) for name in Grid._fields), strict=True)
         for index, grid in enumerate(grids):
             fields = {name: saved[name][index] for name in Point.ARRAYS}
@@ -56,7 +62,7 @@ class Trace:
         return saved | {
             "panels": np.cumsum([len(grid.band) for grid in grids]),
             "jumps": np.array([False, *(segment.jumps for segment in self.segments)]),
-            "length": np.array([self._length]),
+            "length": np.array([self._length, self.ripples_from or 0.0]),
         }
 
     def _keep(self, point: Point, *, jumps: bool = False) -> None:
@@ -85,7 +91,29 @@ class Trace:
         factor = float(np.clip(0.9 / np.sqrt(rough), _MOST_SHRINKING, _MOST_GROWTH))
         return segment if rough < _REFUSED_FROM else None, length * factor
 
+    def _is_rippled(self) -> bool:
+        """Whether the last steps have only gone round slight folds."""
+        biases, currents = (each[-SAMPLES * _RIPPLE_STEPS :: SAMPLES] for each in (self.biases, self.currents))
+        turns = np.count_nonzero(np.diff(np.diff(biases) > 0))
+        slight = np.ptp(biases) < _RIPPLE * biases.max() and np.ptp(currents) < _RIPPLE * currents.max()
+        return bool(turns > 2 and slight)
+
+    def _leap(self) -> None:
+        """Over the ripples, along the line through an earlier state."""
+        solver, last, biases = self.solver, self.points[-1], self.biases[::SAMPLES]
+        for rise in _LEAP * self.biases.max() / 2.0 ** np.arange(_MOST_JUMPS):
+            earlier = np.flatnonzero(biases < biases[-1] - rise / 2)[-1]
+            bias = self.biases.max() + rise
+            change = (last.state - self.points[earlier].state) * (bias - biases[-1]) / (biases[-1] - biases[earlier])
+            found = solver.relax(solver.stepped(last.state, change), solver.at_bias(bias))
+            if DEBUG: print("LEAP", bias, found.converged, solver.count)
+            if found.converged:
+                return self._keep(found, jumps=True)
+        self._length = 0.0
+
     def _step(self) -> None:
+        if self.ripples_from is not None:
+            return self._leap()
         if not self.segments:
             guess, aim = self._raised(self.points[0], self._length), Condition(self.solver.by_voltage, self._length)
             found = self.solver.solve(guess, aim, renewals=20, sloped=True)
@@ -97,7 +125,9 @@ class Trace:
             if segment:
                 self._keep(segment.second)
         behind = len(self.points) - np.argmax(self.biases) / SAMPLES
-        if self._length < _SHORTEST_EV or behind > _MOST_BACKWARD:
+        if self._is_rippled():
+            self.ripples_from = float(self.biases[-SAMPLES * _RIPPLE_STEPS :].min())
+        elif self._length < _SHORTEST_EV or behind > _MOST_BACKWARD:
             self._jump()
 
     def _jump(self) -> None:
@@ -105,7 +135,7 @@ class Trace:
         solver, count = self.solver, int(np.ceil(np.argmax(self.biases) / SAMPLES))
         highest, self._length = float(self.biases.max()), 0.0
         for rise in _JUMP_V * 2.0 ** np.arange(_MOST_JUMPS):
-            found = solver.relax(self._raised(self.points[count], rise), solver.at_bias(highest + rise))
+            found = solver.relax(self._raised(self.points[count], rise), solver.at_bias(highest + rise), sloped=True)
             if DEBUG: print("JUMP", highest, found.converged, solver.count)
             if found.converged:
                 break
@@ -176,7 +206,7 @@ class Trace:
             return self.points[int(place)]
         segment, share = self.segment_at(place)
         if segment.jumps:
-            return solver.relax(segment.second.state, aim)
+            return solver.relax(segment.guess(share)[0], aim)
         guess, hold = segment.guess(share)
         found = solver.solve(guess, aim, segment.nearer(share))
         turns = len(set(np.sign(np.diff(solver.bias(*segment.curve(np.linspace(-0.25, 1.25, 13))))))) > 1
