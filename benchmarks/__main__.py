@@ -10,6 +10,7 @@ SUITES = {
     "diodes": "ramps, hysteresis, admittance and the oscillator",
     "scattering": "`thermal` scattering: hard cases, its cost, and 100 random devices",
     "steady": "the steady solver: against exact currents, the march and measurements, and its cost",
+    "any_stack": "the steady solver on 300 random stacks of every kind",
     "sheets": "whole growth sheets in time: cost, window, equivalent layers and an oscillator",
     "bench": "the uncertainties of `fit`",
     "manual": "the manual's long commands, and every example to its end",

@@ -106,6 +106,8 @@ def of_any_kind(seed: int) -> tuple[Raw, float]:
     random = np.random.default_rng(seed)
     mass, inner = float(random.choice([0.043, 0.067])), [*KINDS.values()][seed % len(KINDS)](random)
     raw = _config(random, inner, mass, 10 * 40 ** random.uniform())
-    if random.uniform() < 0.2:
+    if random.uniform() < 0.1:
         raw["device"] |= {"bands": "kane", "nonparabolicity": 0.05 / mass}
-    return raw, round(random.choice([-1, 1]) * random.uniform(0.1, 0.7), 2)
+    # Many periods fold the curve once for each, which takes long to follow.
+    highest = 0.7 if len(inner) < 8 else 0.25
+    return raw, round(random.choice([-1, 1]) * random.uniform(0.1, highest), 2)

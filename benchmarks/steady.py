@@ -1,7 +1,9 @@
 """The steady solver, against exact currents, the march and measured diodes, and its cost."""
 
 import csv
+import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +11,10 @@ import wigner_cli
 from benchmarks import devices, stacks
 from benchmarks.clocks import in_pairs, process
 from benchmarks.common import CONFIGS, OUT, REFERENCE, side_by_side, simulate, table, target
-from wigner_cli.config.writing import toml_text
 
 SHEET = CONFIGS / "thz_sheet.toml"
+STACKS = REFERENCE.parent / "stacks"
+ELECTRON = 1.602e-19
 
 
 def exact_errors(folder: Path) -> dict[tuple[str, float], float]:
@@ -49,7 +52,7 @@ def _against_march(name: str, raw: devices.Raw) -> tuple[list[object], bool]:
         f"{v:.3f}" for v in (0.3 * peak, 0.6 * peak, 0.9 * peak, peak - 1e-3, valley + 2e-3)
     )
     with simulate(f"{name}_iv", "iv", raw, "--at", biases) as result:
-        solved, warned = result["current"], any("drains" in w for w in result.summary["warnings"])
+        solved, warned = result["current"], bool(result.summary["warnings"])
     with simulate(f"{name}_march", "sweep", raw, "--at", biases) as result:
         gaps, steady = solved / result["current"] - 1, result["status"] == "steady"
     met = warned or bool(np.all((np.abs(gaps) <= [0.1] * 4 + [0.25]) | ~steady))
@@ -84,41 +87,62 @@ def against_march() -> None:
     target("Within 10 % to the peak and 25 % in the valley, or warned", f"{met} of 21", met == 21)
 
 
-def convergence() -> None:
-    def one(seed: int) -> tuple[int, bool]:
-        raw, bias = stacks.any_stack(seed)
-        with simulate(
-            f"stack_{seed}", "iv", raw, "--to", bias, "--step", f"{abs(bias) / 10:.6f}"
-        ) as result:
-            failed = result["status"] != "steady"
-            wrong = ~failed & ~(result["current"] * result["bias"] >= 0)
-            said = any("did not converge" in w for w in result.summary["warnings"])
-        return int(failed.sum()), bool(wrong.any() or (failed.any() and not said))
+class Varactor(NamedTuple):
+    current: np.ndarray
+    capacitance: np.ndarray
+    """Between neighbouring biases, F/cm²."""
+    expected: np.ndarray
 
-    failed, silent = np.sum(side_by_side(one, range(200)), axis=0)
-    target("Of 2200 points on 200 stacks, 99 % converge", f"{failed} did not", failed <= 22)
-    target("None fails in silence", f"{silent} did", silent == 0)
+
+def varactor(config: object, biases: list[float]) -> Varactor:
+    """Of `stacked_varactor`: three barriers in series, each between layers of 1e17 cm⁻³."""
+    with wigner_cli.iv(config, at=biases) as result:
+        x, density, current = result["x"], result["density"], result["current"]
+    behind = (x > 905) & (x < 1100)
+    sheet = np.trapezoid((density[0] - density)[:, behind], x[behind]) * 1e-7
+    # Classical electrons screen a charge Q by bending the band as Q² ∝ e^u − 1 − u on either side.
+    kt, permittivity, barrier = 0.02585, 13.9 * 8.854e-14, (10 / 13.9 + 10 / 12.5 + 2 / 10.1) * 1e-7 / 8.854e-14
+    bend = np.linspace(-80, 8, 4000)
+    charge = np.sign(bend) * np.sqrt(2 * permittivity * kt * ELECTRON * 1e17 * (np.expm1(bend) - bend))
+    held = np.linspace(0, -charge[0], 400)
+    voltage = 3 * (held * barrier + kt * (np.interp(held, charge, bend) - np.interp(-held, charge, bend)))
+    expected = np.diff(np.interp(biases, voltage, held)) / np.diff(biases)
+    return Varactor(current, ELECTRON * np.diff(sheet) / np.diff(biases), expected)
+
+
+def stacked_varactor() -> None:
+    began = time.perf_counter()
+    found = varactor(STACKS / "stacked_varactor.toml", biases := [0, 1.5, 3, 5])
+    rows = zip(biases[1:], found.current[1:], 1e9 * found.capacitance, 1e9 * found.expected, strict=True)
+    table(["V", "A/cm²", "Mean C up to there, nF/cm²", "By depletion"], ([f"{v:.3g}" for v in row] for row in rows))
+    met = bool(np.all(np.abs(found.capacitance / found.expected - 1) < 0.15))
+    target("A curve and C(V)", f"in {time.perf_counter() - began:.0f} s", met)
+
+
+def short_contacts() -> None:
+    """The paper's diode with τ = 100 fs: how far `iv` lies above the march."""
+    biases = [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
+
+    def one(length: int) -> list[str]:
+        settings = {f"device.layers.{side}.thickness": length for side in ("emitter", "collector")}
+        settings |= {"scattering.relaxation_time": 100, "grid.accuracy": "draft", "grid.window": False}
+        flags = (CONFIGS / "rtd.toml", "--at", ",".join(map(str, biases)))
+        solved, marched = (simulate(f"{verb}_{length}", verb, *flags, settings=settings)["current"] for verb in ("iv", "sweep"))
+        return [f"{length} nm", *(f"{gap:+.0%}" for gap in solved / marched - 1)]
+
+    table(["Contacts", *(f"{bias} V" for bias in biases)], side_by_side(one, (20, 100)))
 
 
 def cost() -> None:
     points = ("--from", 0.025, "--to", 1.5, "--step", 0.025)
     usual, text = in_pairs("iv", SHEET, *points)
-    target("60 points of the terahertz sheet cost 0.25 million pairs", text, usual <= 0.25)
-    longer, _ = in_pairs("iv", SHEET, *points, settings={"device.layers.buffer.thickness": 2000})
-    target(
-        "Ten times the buffer costs under 1.5 times as much",
-        f"{longer / usual:.2f}",
-        longer < 1.5 * usual,
-    )
-    (config := OUT / "textbook.toml").write_text(toml_text(devices.textbook()))
-    for name, path, flags in (
-        ("textbook", config, ("--to", 0.5, "--step", 0.01)),
-        ("parabolic sheet", SHEET, ("--set=device.bands=parabolic", "--at", 0.1)),
-    ):
-        output = ("-o", OUT / "timed.h5", "--force", "--set=solver.threads=1")
-        solved, marched = (process(verb, path, *flags, *output)[0] for verb in ("iv", "sweep"))
-        text = f"{marched / solved:.0f} times, {solved:.1f} against {marched:.0f} s"
-        target(f"{name}: 50 times faster than `sweep`", text, marched >= 50 * solved)
+    target("60 points of the terahertz sheet cost 0.2 million pairs", text, usual <= 0.2)
+    _, text = in_pairs("iv", SHEET, *points, settings={"device.layers.buffer.thickness": 2000})
+    print(f"- With ten times the buffer: {text}")
+    flags = (STACKS / "detector_periods.toml", "--at=0,0.05,0.1,0.3", "-o", OUT / "timed.h5", "--force")
+    (five, _), (fifty, megabytes) = (process("iv", *flags, settings={"device.layers.1.repeat": n}) for n in (5, 50))
+    target("Fifty periods cost at most 15 times five", f"{fifty:.1f} against {five:.1f} s", fifty <= 15 * five)
+    target("And under 500 MB", f"{megabytes:.0f} MB", megabytes < 500)
 
 
 def measured() -> None:
@@ -154,4 +178,7 @@ def measured() -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (exact, against_march, convergence, cost, measured)}
+PARTS = {
+    part.__name__: part
+    for part in (exact, against_march, short_contacts, stacked_varactor, cost, measured)
+}

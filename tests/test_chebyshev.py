@@ -131,7 +131,8 @@ def test_the_stability_limit_is_where_advection_blows_up():
 )
 def test_settings_known_to_go_wrong_warn(config, settings, words):
     report = call("check", config, "--json", *(f"--set={setting}" for setting in settings))
-    warnings = json.loads(report.stdout)["warnings"]
+    # The paper's contacts are too short to screen its bias, whatever the settings.
+    warnings = [w for w in json.loads(report.stdout)["warnings"] if "field reaches" not in w]
     assert words in " ".join(warnings) if words else warnings == []
 
 

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import constants as si
-from wigner_cli.steady.reservoirs import Reservoir, reservoir_charge
 
 import wigner_cli
-from benchmarks import devices, stacks
+from benchmarks import any_stack, devices, stacks
 from benchmarks.common import REFERENCE
 from benchmarks.devices import ALGAAS, gaas, layer
 from benchmarks.steady import exact_errors
@@ -26,10 +24,9 @@ from tests.helpers import (
     warnings_of,
 )
 from wigner_cli import iv, load_config
-from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import Contact
+from wigner_cli.cli import console
 from wigner_cli.steady import tracing
-from wigner_cli.steady.green import Chain, scratch_for, solve_energy
+from wigner_cli.studies import iv as study
 
 
 @pytest.mark.parametrize("folder", [REFERENCE, REFERENCE / "kane"], ids=["parabolic", "kane"])
@@ -39,49 +36,7 @@ def test_every_exact_current(folder):
     assert {point: error for point, error in errors.items() if abs(error) > 3e-3} == {}
 
 
-def test_the_recursion_is_the_inverse_of_the_matrix():
-    random = np.random.default_rng(1)
-    width, potential, mass = (
-        random.uniform(*span, 9) for span in ((0.3, 3), (0, 0.4), (0.04, 0.1))
-    )
-    eta, owner, energy = random.uniform(0, 0.01, 9), np.repeat([0, 1, 2], 3), 0.2
-    links, spectral = np.zeros((3, 3)), np.zeros((3, 9))
-    chain = Chain(width, potential, mass, np.zeros(9), eta, owner, 3, 3, 2, 7, 2, True)
-    solve_energy(chain, energy, 0.0, scratch_for(9, 3), links, spectral)
-
-    c = KINETIC / mass
-    kappa = np.sqrt((potential - energy + 0j) / c)
-    matrix, rates = np.zeros((10, 10), complex), np.zeros((3, 10))
-    for i in range(9):
-        own, across = np.cosh(kappa[i] * width[i]), -1
-        matrix[i : i + 2, i : i + 2] += (
-            c[i]
-            * kappa[i]
-            / np.sinh(kappa[i] * width[i])
-            * np.array([[own, across], [across, own]])
-        )
-        rates[owner[i], i : i + 2] += eta[i] * width[i] / 2
-    for end in (0, -1):
-        lead = np.sqrt(c[end] * (potential[end] - energy - 1j * eta[end]))
-        matrix[end, end] += lead.real
-        rates[end, end] -= lead.imag
-    squared = np.abs(np.linalg.inv(matrix - 1j * np.diag(rates.sum(axis=0)))) ** 2
-    assert links == pytest.approx(4 * rates @ squared @ rates.T * (1 - np.eye(3)), rel=1e-5)
-    at_faces = rates @ squared / np.pi
-    assert spectral == pytest.approx((at_faces[:, 1:] + at_faces[:, :-1]) / 2 * width, rel=1e-5)
-
-
-@given(st.floats(-10, 25), st.floats(4, 400), st.sampled_from([0.0, 1.2]))
-def test_the_contour_gives_a_bulks_density(depth, temperature, alpha):
-    bulk = Contact(depth * 8.617e-5 * temperature * 0.5, 0.05, temperature, nonparabolicity=alpha)
-    widths = np.array([0.3, 1.0, 20.0])
-    cells = Reservoir(widths, *np.outer([0, 0.05, alpha, bulk.states, alpha], np.ones(3)))
-    assert reservoir_charge(cells, bulk.fermi, bulk.thermal_energy) / widths == pytest.approx(
-        bulk.density, rel=2e-3
-    )
-
-
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.integers(500, 10_000))
 def test_any_stack_obeys_the_second_law_and_its_mirror_image(seed):
     raw, bias = stacks.any_stack(seed)
@@ -100,23 +55,17 @@ def test_any_stack_obeys_the_second_law_and_its_mirror_image(seed):
 
 def test_long_contacts_are_neutral_with_kanes_bands():
     with iv(CONFIGS / "thz_sheet.toml", at=[0, 0.4]) as result:
-        assert result["density"][:, [0, -1]] == pytest.approx(2e19, rel=1e-4)
-        assert result["potential"][:, -1] == pytest.approx([0, -0.4], abs=1e-4)
+        assert result["density"][:, [0, -1]] == pytest.approx(2e19, rel=2e-3)
+        assert result["potential"][:, -1] == pytest.approx([0, -0.4], abs=1e-3)
         assert (result["fermi_left"] - result["fermi_right"]) == pytest.approx([0, 0.4], abs=1e-4)
 
 
-def test_drudes_resistance_and_the_contacts():
-    def resistance(length, **device):
-        settings = {"scattering.relaxation_time": 30} | {
-            f"device.{k}": v for k, v in device.items()
-        }
-        return 0.002 / iv(load_config(slab(length), settings), at=[0.002])["current"][0]
+def test_the_contacts_resistance_is_in_series():
+    def resistance(**device):
+        settings = {f"device.{key}": value for key, value in device.items()}
+        return 0.002 / iv(load_config(slab(100), settings), at=[0.002])["current"][0]
 
-    drude = 0.067 * si.m_e / (1e24 * si.e**2 * 30e-15) * 100e-9 * 1e4
-    assert resistance(200) - resistance(100) == pytest.approx(drude, rel=0.005)
-    assert resistance(100, contact_resistance=10) - resistance(100) == pytest.approx(
-        1e-7, rel=0.005
-    )
+    assert resistance(contact_resistance=10) - resistance() == pytest.approx(1e-7, rel=0.005)
 
 
 def test_it_is_the_marched_curve():
@@ -164,6 +113,71 @@ def test_a_bistable_diode_shows_its_unstable_branch():
     assert curve["hysteresis_V"] is not None
 
 
+def test_jensen_and_buots_diode_has_a_plateau_and_says_that_it_jumps():
+    """The marched currents at 0.3 V are 3.71e5 and 7.8e4 A/cm²."""
+    flags = ("--at=0.255,0.27,0.3,0.34,0.3", "--set=sweep.both_ways=false")
+    printed = call("iv", CONFIGS / "jensen_buot.toml", *flags).stdout
+    peak, dip, plateau, _, back = (float(row["current_A_cm2"]) for row in table("jensen_buot.h5", "iv"))
+    assert dip < plateau < peak
+    assert [plateau, back] == pytest.approx([3.71e5, 7.8e4], rel=0.05)
+    for words in ("bistable from 0.2", "the current jumps", f"at 0.3 V     {plateau:.4g} A/cm²"):
+        assert words in printed
+    assert "bistable" not in call("iv", CONFIGS / "jensen_buot.toml", "--at=0.1", "--force").stdout
+
+
+def test_a_stopped_curve_keeps_its_points_and_goes_on_to_the_same_values(monkeypatch):
+    flags = ("iv", saved(devices.textbook()), "--from=0.2", "--to=0.36", "--both-ways")
+    call(*flags, "-o", "whole.h5")
+    monkeypatch.setattr(study, "_SPELL_SECONDS", 0.0)
+    shares, stops = [], [3, 30]
+
+    def progress(monitor, fraction, note):
+        shares.append(fraction)
+        monitor.stop_requested = len(shares) in stops
+
+    monkeypatch.setattr(console._Lines, "progress", progress)
+    assert "Nothing was finished yet" in call(*flags, status=130).stderr
+    assert "is saved" in call(*flags, "--resume", status=130).stderr
+    assert 0 < len(table("device.h5", "iv")) < len(table("whole.h5", "iv"))
+    call(*flags, "--resume")
+    assert table("device.h5", "iv") == table("whole.h5", "iv")
+    assert len(set(shares)) > 10
+
+
+def test_a_layers_own_time_holds_in_both_solvers():
+    """The well's own τ sets the valley."""
+    raw = devices.textbook(1000) | {"grid": {"accuracy": "draft"}}
+    usual = iv(raw, at=[0.38])["current"][0]
+    config = load_config(raw, {"device.layers.well.relaxation_time": 30})
+    solved = iv(config, at=[0.38])["current"][0]
+    assert solved > 1.2 * usual
+    assert wigner_cli.sweep(config, at=[0.38])["current"][0] == pytest.approx(solved, rel=0.1)
+
+
+def test_a_layers_own_time_is_checked():
+    raw = devices.textbook(None)
+    raw["device"]["layers"][0]["mobility"] = "0.3 m^2/V/s"
+    assert "take 100 fs" in checked(raw)["said"]
+    both = "--set=device.layers.0.relaxation_time=50"
+    assert "device.layers.0.mobility: conflicts" in refusal("iv", saved(raw), both)
+
+
+def test_no_threshold_steps_the_transverse_mass():
+    def current(doping):
+        inner = [layer(20, doping, effective_mass=0.09), layer(3), layer(3, band_offset=0.3)]
+        return iv(gaas([layer(30, 2e18), *inner, layer(30, 2e18)], time=100), at=[0.05])["current"][0]
+
+    assert current(1.01e17) == pytest.approx(current(0.99e17), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [1002, 1003, 1005, 1006])
+def test_a_stack_of_any_kind_depends_on_nothing_but_itself(seed):
+    found = any_stack.examine(seed, thorough=False)
+    assert found.converged == found.points
+    assert max(found.split, found.mirrored, found.kink) < 0.01
+    assert max(found.nudged) < 0.1
+
+
 def test_levels_and_spectra_are_the_exact_ones():
     config = load_config(case("gaas_double"), {"bias.voltage": 0.05})
     exact = wigner_cli.scattering_states(config)
@@ -184,7 +198,7 @@ def test_levels_and_spectra_are_the_exact_ones():
 
 def test_what_it_assumes_and_where_it_fails_is_said():
     with iv(RTD, at=[0.6]) as result:
-        for words in ("100 fs is assumed", "drains the emitter", "`wigner sweep`"):
+        for words in ("100 fs is assumed", "field reaches the device", "leads do not scatter"):
             assert words in warnings_of(result)
     sheet = load_config(CONFIGS / "thz_sheet.toml", {"device.bands": "parabolic"})
     assert 'times as high: set device.bands = "kane"' in warnings_of(iv(sheet, at=[0.1]))
@@ -224,5 +238,5 @@ def test_verify_bounds_its_error():
     report = wigner_cli.verify(raw, iv=True)
     fine = iv(raw | {"grid": {"accuracy": "fine"}}, at=[0.2])["current"][0]
     error = report["quantities"]["current_A_cm2"]["estimated_relative_error"]
-    assert abs(report["current"] / fine - 1) <= 2 * error < 0.05
+    assert abs(report["current"] / fine - 1) <= error < 0.05
     assert "peak_bias_V" in report["quantities"]

@@ -117,7 +117,7 @@ def test_the_old_targets_warn_only_where_they_go_wrong(target):
     raw["scattering"]["target"] = target
     assert 'Use "thermal"' in checked(raw)["said"]
     paper = wigner_cli.load_config(CONFIGS / "rtd_scattering.toml", {"scattering.target": target})
-    assert checked(paper)["warnings"] == []
+    assert [w for w in checked(paper)["warnings"] if "field reaches" not in w] == []
 
 
 def test_a_current_near_the_floor_is_unresolved_everywhere():

@@ -1,5 +1,6 @@
-"""Results of the first release go on as they began. The currents are that release's own."""
+"""Results of earlier releases go on as they began. The currents are those releases' own."""
 
+import json
 import shutil
 from dataclasses import replace
 
@@ -67,6 +68,46 @@ def test_a_varied_sweep_goes_on(other_rules, monkeypatch):
             expected, rel=0.02 if other_rules else 1e-3
         )
         assert np.isnan(result["noise_floor"]).tolist() == [True] * 2 + [False] * 4
+
+
+SECOND = STORED / "second"
+
+
+@pytest.mark.parametrize("name", sorted(path.stem for path in SECOND.glob("*.h5")))
+def test_the_second_releases_files_open_whole(name):
+    path, expected = SECOND / f"{name}.h5", json.loads((SECOND / "expected.json").read_text())[name]
+    with wigner_cli.open_result(path) as result:
+        assert result.summary["status"] == expected["status"]
+        for dataset, total in expected["sums"].items():
+            assert np.nansum(result[dataset]) == pytest.approx(total, rel=1e-6)
+    assert name in call("inspect", path).stdout
+    call("plot", path, "-o", "figure.png")
+
+
+def resumed(verb, name, *flags):
+    shutil.copy(SECOND / f"{name}.h5", ".")
+    call(verb, SECOND / "sheet.toml", *flags, "-o", f"{name}.h5", "--resume")
+    return wigner_cli.open_result(f"{name}.h5"), wigner_cli.open_result(SECOND / f"{name}.h5")
+
+
+def test_a_run_keeps_its_window_and_the_cells_outside_it():
+    now, then = resumed("run", "run", "--set=time.duration=120")
+    assert now["x"].tolist() == then["x"].tolist()
+    assert now["density"][-1, 0] == pytest.approx(then["density"][-1, 0], rel=0.01)
+    assert now["current"][-3:] == pytest.approx([45370.6, 23886.0, 7445.8], abs=1e-3 * then["current"].max())
+
+
+def test_a_sweep_in_a_window_goes_on():
+    now, _ = resumed("sweep", "sweep_stopped", "--at=0.05,0.1,0.15", "--jobs=1")
+    assert now["current"] == pytest.approx([20753.24, 49084.21, 88146.10], rel=2e-3)
+
+
+def test_curves_of_the_former_steady_solver_are_kept_and_told_apart():
+    flags = ("--at=0.1,0.6", "--vary=device.temperature=300,77,4", "--jobs=1")
+    now, then = resumed("iv", "iv_stopped", *flags)
+    assert now["current"][:2].tolist() == then["current"].tolist()
+    assert now["status"].tolist() == ["steady"] * 6
+    assert "earlier release's steady solver" in " ".join(now.summary["warnings"])
 
 
 def test_todays_results_keep_their_grid_too(monkeypatch):

@@ -5,6 +5,7 @@ before. So a study can store each state as it comes, and go on later from any of
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import count
 from typing import NamedTuple
 
@@ -117,8 +118,8 @@ class Curve:
                 if furthest is not None and biases[sample] >= furthest:
                     return
                 yield Place(sign * float(biases[sample]), index + int(sample) / SAMPLES)
-            if furthest is None and has_ended(trace, index + 1):
-                return
+                if furthest is None and has_ended(trace, rows.start + sample):
+                    return
 
     def _sweep(self, start: Place, marks: Iterable[Place], way: int) -> Iterator[Place]:
         """The marks that a sweep meets, outwards for a `way` of 1, and where it lands after a fold."""
@@ -189,6 +190,7 @@ class Curve:
         return sorted(ranges)
 
 
+@cache
 def compile_kernels() -> None:
     """By solving a small diode."""
     edge, same = np.array([0.0, 0.1, 0.0]), np.ones(3)

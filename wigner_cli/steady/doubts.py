@@ -25,7 +25,7 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
         }
     if device.drop is not None:
         return {}
-    cure = "A march, whose leads do not scatter, can differ by a third. Lengthen the contact layers"
+    cure = "A march, whose leads do not scatter, can differ by 15 % or more. Lengthen the contact layers"
     found = unscreened(device, state.x, state.potential, cure)
     if state.rippled:
         found["rippled"] = (

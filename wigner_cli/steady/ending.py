@@ -11,9 +11,9 @@ _BEYOND_BARRIER_EV, _WITHOUT_WELL_V = 0.2, 0.5
 _BEYOND_PEAK, _FAR_BEYOND_PEAK, _ABOVE_VALLEY = 1.15, 3.0, 1.5
 
 
-def has_ended(trace: Trace, index: int) -> bool:
-    """At the state of this index: whether the current has recovered, or no level is left to pass."""
-    biases, currents = (each[: SAMPLES * index + 1] for each in (trace.biases, trace.currents))
+def has_ended(trace: Trace, sample: int) -> bool:
+    """Whether by this sample the current has recovered, or no level is left to pass."""
+    biases, currents, index = trace.biases[: sample + 1], trace.currents[: sample + 1], sample // SAMPLES
     if biases[-1] < biases.max():
         return False
     rest, last = (SteadyState(0.0, 1, trace.points[i], trace.solver) for i in (0, index))
@@ -27,7 +27,8 @@ def has_ended(trace: Trace, index: int) -> bool:
         and (currents[-1] > currents[peak] / 2 or biases[-1] > _FAR_BEYOND_PEAK * biases[peak])
     )
     # Until a level has sunk below the emitter's notch, a fall may be only the notch's own.
-    if recovered and _sunken(last) > _sunken(rest):
+    ahead = SteadyState(0.0, 1, trace.points[-(-sample // SAMPLES)], trace.solver)
+    if recovered and _sunken(ahead) > _sunken(rest):
         return True
     return bool(biases[-1] > _HIGHEST_V or _is_spent(rest, last))
 

@@ -109,7 +109,7 @@ def levels(chain: Chain, first: int, stop: int, most: int, top: float | None = N
             break
         level = Level(pole.real, max(-2 * pole.imag, 0.0))
         # A wave that leaves within a period is no level.
-        if node < len(cells) - 1 and level.width < level.energy - potential[max(node, 1)] and level.energy < top:
+        if node < len(cells) - 1 and level.width < level.energy - potential[1:-1].min() and level.energy < top:
             twin = any(abs(level.energy - each.energy) < min(level.width, each.width) / 100 for each in found)
             found += [level] * (not twin)
     return sorted(found, key=lambda level: level.energy)

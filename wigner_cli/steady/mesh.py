@@ -186,6 +186,8 @@ def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
     # The energy whose root gives the typical speed along x. No level is sharper than ħ/τ.
     typical = np.maximum(np.maximum(device.left.thermal_energy, 2 * fermi / 3), HBAR * rate)
     path = np.sqrt(typical * VELOCITY / (HBAR * mass)) / (rate + 1e-12)
-    steps = np.isin(stack.interfaces, stack.steps)
+    # μ falls fastest just beyond the top of a barrier, which is at a step or among acceptors.
+    beside = stack.doping[stack.slice_at(stack.interfaces + np.array([[-1e-6], [1e-6]]))]
+    steps = np.isin(stack.interfaces, stack.steps) | (beside < 0).any(axis=0)
     near = _graded(x, stack.interfaces, np.where(steps, _ZONE_AT_STEP, _ZONE_AT_JUNCTION), _ZONE_GROWTH)
     return np.asarray(np.clip(np.minimum(near, path / _ZONES_IN_FREE_PATH), _SHORTEST_ZONE, _LONGEST_ZONE))

@@ -17,7 +17,7 @@ from wigner_cli.steady.solver import Condition, Point
 # A field counts as the tilt of the bands, in eV, across the first length, and the voltage as a field
 # across the second. Where neutral doping passes the third, it screens, and a field is noise.
 _DIODE_NM, _DEVICE_NM, _SCREENING = 10.0, 100.0, 2e-4
-_TURN, _STRAY, _TURN_OF_LOGARITHM = 0.5, 0.3, 0.6
+_TURN, _STRAY, _TURN_OF_LOGARITHM, _STRAY_OF_LOGARITHM = 0.5, 0.3, 0.6, 0.04
 _SURE_EV = 1e-3  # a shorter step strays by the slopes' own error, if at all
 _CORNER_EV = 2e-4  # a ballistic current has corners, which no step is short enough for
 
@@ -107,7 +107,7 @@ class Segment:
         turn, stray = slopes[1] - slopes[0], (slopes[0] + slopes[1]) / 2 - chord
         turns, strays = (np.abs(self._tilts(each[:-1])).max() / length for each in (turn, stray))
         strays *= min(length / _SURE_EV, 1.0)
-        of_current = max(abs(turn[-1]) / _TURN_OF_LOGARITHM, abs(stray[-1]) / (_STRAY * (0.5 + abs(chord[-1]))))
+        of_current = max(abs(turn[-1]) / _TURN_OF_LOGARITHM, abs(stray[-1]) / (_STRAY_OF_LOGARITHM + _STRAY * abs(chord[-1] + stray[-1])))
         of_current = min(of_current, (length / _CORNER_EV) ** 2)
         return float(max((turns / _TURN) ** 2, (strays / _STRAY) ** 2, of_current, 1e-3))
 

@@ -23,7 +23,7 @@ _SETTLED, _TRUSTED = 0.02, 3.0  # of the scale
 _AT_REST_V = 1e-10
 _LONGEST_STEP_EV = 0.15
 _COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
-_MOST_TIME_STEPS = 150
+_MOST_TIME_STEPS, _MOST_HASTENING = 150, 4.0
 _STILL_GOOD = 0.4  # how much steps must shrink in two iterations, for a linear form to serve on
 _SAME_GRID_EV, _SHARE_OF_STEP, _REMEMBERED, _MOST_ITERATIONS = 0.01, 0.02, 3, 8
 
@@ -68,7 +68,6 @@ class Solver:
         self._share = resolution.iteration
         self.by_voltage = np.append(np.zeros(model.size - 1), 1.0)
         self._linear: dict[Point, Linearised] = {}
-        self.count = [0, 0, 0]
 
     def bias(self, voltage: float, current: float) -> float:
         """Of the source."""
@@ -136,7 +135,6 @@ class Solver:
         found = model.integrals(state, grid)
         linear = self.linear_at(near) if near else Linearised(model, state, found)
         before, past, is_fresh = [np.inf, np.inf], list[Real](), near is None
-        self.count[0] += 1; self.count[1] += 1; self.count[2] += not near
         for _ in range(_MOST_ITERATIONS * (1 + renewals)):
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
@@ -146,10 +144,8 @@ class Solver:
                 if renewals < 0:
                     break
                 linear, past, before = Linearised(model, state, found), [], [np.inf, np.inf]
-                self.count[2] += 1
                 step = self._step(linear, state, found, aim)
                 size = self._size(linear, state, found, step)
-            if DEBUG: print("   ", "%.3g" % size, len(past), len(found.grid.band), step.flux, np.argmax(np.abs(step.state) * self._matters(linear)), model.nodes.stop)
             if not tolerance < size < np.inf:
                 break
             target = self.stepped(state, step.state)
@@ -160,11 +156,9 @@ class Solver:
                 state = model.admissible(_mixed(np.array(past)))
             found, is_fresh = model.integrals(state, found.grid), False
             before.append(size)
-            self.count[1] += 1
         converged = bool(size <= tolerance)
         if converged and sloped:
             linear = Linearised(model, state, found)
-            self.count[2] += 1
             step = self._step(linear, state, found, aim)
         slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * _PER_FLUX
         last = self.stepped(state, step.state) if converged else state
@@ -183,18 +177,18 @@ class Solver:
     def relax(self, guess: Real, aim: Condition, *, sloped: bool = False) -> Point:
         """Let the charge flow until it rests, by implicit steps in time. Slow, but hard to upset."""
         model, haste, grid = self.model, 1 / NOTABLE_CHARGE, None
-        state = model.admissible(guess)
+        state, before = model.admissible(guess), np.zeros(model.nodes.stop)
         for _ in range(_MOST_TIME_STEPS):
             found = model.integrals(state, grid)
             linear = Linearised(model, state, found, haste)
-            self.count[2] += 1
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
-            if DEBUG: print("   relax", _, size, haste)
             if not size < np.inf or (size < _SETTLED and haste * NOTABLE_CHARGE < 0.1):
                 break
             state = self.stepped(state, step.state / max(size / _TRUSTED, 1.0))
-            haste *= np.clip(2 * size, 0.25, 3.0)
+            # Time does not run backwards: a step that undoes the last one was too long.
+            undoes, before = step.state[model.nodes] @ before < 0, step.state[model.nodes]
+            haste *= _MOST_HASTENING if undoes else np.clip(2 * size, 1 / _MOST_HASTENING, 2.0)
             grid = found.grid if size < 0.1 else None
         return self.solve(state, aim, renewals=8, sloped=sloped)
 
@@ -231,4 +225,3 @@ def _mixed(past: Real) -> Real:
     if not len(steps) or not np.isfinite(steps).all():
         return np.asarray(past[-1, 0])
     return np.asarray(past[-1, 0] - np.linalg.lstsq(steps.T, past[-1, 1], rcond=1e-8)[0] @ targets)
-DEBUG = False

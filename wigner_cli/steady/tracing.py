@@ -25,9 +25,10 @@ _SHORTEST_EV, _LONGEST_EV = 1e-6, 0.025
 _REFUSED_FROM, _MOST_GROWTH, _MOST_SHRINKING = 2.5, 2.5, 0.3
 _MOST_BACKWARD = 120  # steps behind the highest bias, after which the way round a fold is given up
 _JUMP_V, _MOST_JUMPS = 2e-3, 5
-# Hot electrons that interfere across a long layer can fold the curve every few mV. That shows as so
-# many steps in which bias and current stay within this share. It is crossed in leaps of the next.
-_RIPPLE_STEPS, _RIPPLE, _LEAP = 24, 0.1, 0.15
+# Hot electrons that interfere across a long layer can fold the curve every few mV. Folds that keep
+# bias and current within the first share are crossed in leaps, of the second share of the bias.
+_RIPPLE, _LEAP = 0.05, 0.25
+_MOST_TRIES = 14
 _NEAR_FOLD_V = 1e-3  # how well a segment knows its fold
 
 
@@ -87,16 +88,17 @@ class Trace:
         found = self.solver.solve(*behind.ahead(length), last, sloped=True)
         segment = Segment(behind.mesh, last, found)
         rough = segment.roughness() if found.converged and found.voltage > 0 else np.inf
-        if DEBUG: print(len(self.points), "%.5f %.4g len %.2g rough %.2g" % (found.voltage, found.current*1.602e10, length, rough), np.argmax(segment.weights), self.solver.count)
         factor = float(np.clip(0.9 / np.sqrt(rough), _MOST_SHRINKING, _MOST_GROWTH))
         return segment if rough < _REFUSED_FROM else None, length * factor
 
     def _is_rippled(self) -> bool:
-        """Whether the last steps have only gone round slight folds."""
-        biases, currents = (each[-SAMPLES * _RIPPLE_STEPS :: SAMPLES] for each in (self.biases, self.currents))
-        turns = np.count_nonzero(np.diff(np.diff(biases) > 0))
-        slight = np.ptp(biases) < _RIPPLE * biases.max() and np.ptp(currents) < _RIPPLE * currents.max()
-        return bool(turns > 2 and slight)
+        """Whether the curve has lately gone round two slight folds."""
+        biases, currents = self.biases[::SAMPLES], self.currents[::SAMPLES]
+        turns = np.flatnonzero(np.diff(np.diff(biases) > 0))[-4:] + 1
+        if len(turns) < 4:
+            return False
+        stretch = slice(turns[0], None)
+        return all(np.ptp(each[stretch]) < _RIPPLE * each[-1] for each in (biases, currents))
 
     def _leap(self) -> None:
         """Over the ripples, along the line through an earlier state."""
@@ -106,7 +108,6 @@ class Trace:
             bias = self.biases.max() + rise
             change = (last.state - self.points[earlier].state) * (bias - biases[-1]) / (biases[-1] - biases[earlier])
             found = solver.relax(solver.stepped(last.state, change), solver.at_bias(bias))
-            if DEBUG: print("LEAP", bias, found.converged, solver.count)
             if found.converged:
                 return self._keep(found, jumps=True)
         self._length = 0.0
@@ -126,7 +127,7 @@ class Trace:
                 self._keep(segment.second)
         behind = len(self.points) - np.argmax(self.biases) / SAMPLES
         if self._is_rippled():
-            self.ripples_from = float(self.biases[-SAMPLES * _RIPPLE_STEPS :].min())
+            self.ripples_from = float(self.biases[-1])
         elif self._length < _SHORTEST_EV or behind > _MOST_BACKWARD:
             self._jump()
 
@@ -136,7 +137,6 @@ class Trace:
         highest, self._length = float(self.biases.max()), 0.0
         for rise in _JUMP_V * 2.0 ** np.arange(_MOST_JUMPS):
             found = solver.relax(self._raised(self.points[count], rise), solver.at_bias(highest + rise), sloped=True)
-            if DEBUG: print("JUMP", highest, found.converged, solver.count)
             if found.converged:
                 break
         else:
@@ -219,16 +219,21 @@ class Trace:
         """Next to a fold the bias hardly fixes the state, so it is sought along the curve."""
         solver, tried = self.solver, list[tuple[float, Point]]()
         before, after = solver.bias(*segment.curve(share + np.array([-1e-6, 1e-6])))
-        for _ in range(8):
+        short, beyond = (solver.bias(p.voltage, p.current) - bias for p in (segment.first, segment.second))
+        bracket = [0.0, 1.0] if short * beyond < 0 else None
+        for _ in range(_MOST_TRIES):
             found = solver.solve(*segment.guess(share), segment.nearer(share), renewals=6, sloped=True)
             if not found.converged:
                 break
             off = bias - solver.bias(found.voltage, found.current)
             tried.append((abs(off), found))
             slope = solver.bias(found.slope[-1], found.rise) * segment.span / (segment.weights @ found.slope)
-            if abs(off) < _NEAR_FOLD_V / 100 or slope * (after - before) <= 0:
+            has_turned = slope * (after - before) <= 0
+            if abs(off) < _NEAR_FOLD_V / 100 or (has_turned and (abs(off) < _NEAR_FOLD_V or not bracket)):
                 break
-            share += float(np.clip(off / slope, -0.25, 0.25))
+            tried_share, share = share, share + float(np.clip(off / slope, -0.25, 0.25))
+            if bracket:
+                bracket[int(off * short > 0)] = tried_share
+                share = share if bracket[0] < share < bracket[1] else sum(bracket) / 2
         miss, nearest = min(tried, key=lambda each: each[0], default=(np.inf, found))
         return replace(nearest, converged=miss < _NEAR_FOLD_V)
-DEBUG = False
