@@ -56,7 +56,9 @@ def _split(raw: Raw, index: int) -> Raw:
     first, second = layers[index], copy.deepcopy(layers[index])
     first["thickness"], second["thickness"] = 0.3 * first["thickness"], 0.7 * first["thickness"]
     if grade := first.get("grade_to"):
-        grade["band_offset"] = second["band_offset"] = 0.7 * first["band_offset"] + 0.3 * grade["band_offset"]
+        grade["band_offset"] = second["band_offset"] = (
+            0.7 * first["band_offset"] + 0.3 * grade["band_offset"]
+        )
     return _with_layers(raw, [*layers[: index + 1], second, *layers[index + 1 :]])
 
 
@@ -94,17 +96,24 @@ def examine(seed: int, *, thorough: bool = True) -> Findings:
     for index, key in ((inner, "band_offset"), (doped, "doping")):
         nudged.append(_gap(_currents(_nudged(raw, index, key, 1.0), near, **warm), base))
         if nudged[-1] > 0.1:
-            halfway.append(_gap(_currents(_nudged(raw, index, key, 0.5), near, **warm), base) / nudged[-1])
+            halfway.append(
+                _gap(_currents(_nudged(raw, index, key, 0.5), near, **warm), base) / nudged[-1]
+            )
     good = int(np.sum(found * [-1, 1, *biases] > 0))
-    findings = Findings(seed, len(found), good, split, mirrored, _gap(-below, above), nudged, halfway)
+    findings = Findings(
+        seed, len(found), good, split, mirrored, _gap(-below, above), nudged, halfway
+    )
     if thorough:
         errors = np.abs(usual / _currents(raw, biases, **{"grid.accuracy": "fine"}) - 1)
         findings.errors = errors.tolist()
         if off := [(v, error) for v, error in zip(biases, errors, strict=True) if error > 0.01]:
             stated = wigner_cli.verify(raw, iv=True, at=[v for v, _ in off])["quantities"]
-            keys = [f"current_A_cm2 at {v:g} V" for v, _ in off] if len(off) > 1 else ["current_A_cm2"]
+            keys = (
+                [f"current_A_cm2 at {v:g} V" for v, _ in off] if len(off) > 1 else ["current_A_cm2"]
+            )
             findings.bounded = [
-                bool(stated[key]["estimated_relative_error"] >= error) for key, (_, error) in zip(keys, off, strict=True)
+                bool(stated[key]["estimated_relative_error"] >= error)
+                for key, (_, error) in zip(keys, off, strict=True)
             ]
     return findings
 
@@ -114,18 +123,46 @@ def report(found: list[Findings]) -> None:
     for index, kind in enumerate(stacks.KINDS):
         own = [each for each in found if each.seed % len(stacks.KINDS) == index]
         errors = np.concatenate([each.errors for each in own])
-        rows.append([kind, len(own), f"{np.mean(errors < 0.01):.0%}", f"{np.nanmedian(errors):.2%}", f"{np.nanmax(errors):.1%}"])
+        rows.append(
+            [
+                kind,
+                len(own),
+                f"{np.mean(errors < 0.01):.0%}",
+                f"{np.nanmedian(errors):.2%}",
+                f"{np.nanmax(errors):.1%}",
+            ]
+        )
     table(["Kind", "Stacks", "Within 1 % of `fine`", "Median", "Worst"], rows)
-    points, converged = (sum(getattr(each, name) for each in found) for name in ("points", "converged"))
-    target("99 % of the points converge, and flow with the bias", f"{converged} of {points}", converged >= 0.99 * points)
-    for name, claim in (("split", "Splitting a layer"), ("mirrored", "Mirroring"), ("kink", "Crossing zero bias")):
+    points, converged = (
+        sum(getattr(each, name) for each in found) for name in ("points", "converged")
+    )
+    target(
+        "99 % of the points converge, and flow with the bias",
+        f"{converged} of {points}",
+        converged >= 0.99 * points,
+    )
+    for name, claim in (
+        ("split", "Splitting a layer"),
+        ("mirrored", "Mirroring"),
+        ("kink", "Crossing zero bias"),
+    ):
         worst = np.nanmax([getattr(each, name) for each in found])
         target(f"{claim} changes nothing", f"at most {worst:.2g}", worst < 0.01)
-    nudged, halfway = np.array([each.nudged for each in found]), [h for each in found for h in each.halfway]
-    text = f"at most {np.nanmax(nudged[:, 0]):.1%} and {np.nanmax(nudged[:, 1]):.1%}; beyond 10 %, half does {halfway}"
-    target("1 meV or 2 % of doping moves J by under 10 %, or smoothly", text, all(0.4 < h < 0.6 for h in halfway))
+    nudged, halfway = (
+        np.array([each.nudged for each in found]),
+        [h for each in found for h in each.halfway],
+    )
+    edge, doping = np.nanmax(nudged, axis=0)
+    text = f"at most {edge:.1%} and {doping:.1%}; beyond 10 %, half does {np.round(halfway, 2)}"
+    target(
+        "1 meV or 2 % of doping moves J by under 10 %, or smoothly",
+        text,
+        all(0.4 < h < 0.6 for h in halfway),
+    )
     within = np.mean(np.concatenate([each.errors for each in found]) < 0.01)
-    target("`standard` is within 1 % of `fine` at 95 % of the points", f"{within:.1%}", within >= 0.95)
+    target(
+        "`standard` is within 1 % of `fine` at 95 % of the points", f"{within:.1%}", within >= 0.95
+    )
     bounded = [is_bounded for each in found for is_bounded in each.bounded]
     target("`verify` bounds the rest", f"{sum(bounded)} of {len(bounded)}", all(bounded))
 

@@ -101,11 +101,19 @@ def varactor(config: object, biases: list[float]) -> Varactor:
     behind = (x > 905) & (x < 1100)
     sheet = np.trapezoid((density[0] - density)[:, behind], x[behind]) * 1e-7
     # Classical electrons screen a charge Q by bending the band as Q² ∝ e^u − 1 − u on either side.
-    kt, permittivity, barrier = 0.02585, 13.9 * 8.854e-14, (10 / 13.9 + 10 / 12.5 + 2 / 10.1) * 1e-7 / 8.854e-14
+    kt, permittivity, barrier = (
+        0.02585,
+        13.9 * 8.854e-14,
+        (10 / 13.9 + 10 / 12.5 + 2 / 10.1) * 1e-7 / 8.854e-14,
+    )
     bend = np.linspace(-80, 8, 4000)
-    charge = np.sign(bend) * np.sqrt(2 * permittivity * kt * ELECTRON * 1e17 * (np.expm1(bend) - bend))
+    charge = np.sign(bend) * np.sqrt(
+        2 * permittivity * kt * ELECTRON * 1e17 * (np.expm1(bend) - bend)
+    )
     held = np.linspace(0, -charge[0], 400)
-    voltage = 3 * (held * barrier + kt * (np.interp(held, charge, bend) - np.interp(-held, charge, bend)))
+    voltage = 3 * (
+        held * barrier + kt * (np.interp(held, charge, bend) - np.interp(-held, charge, bend))
+    )
     expected = np.diff(np.interp(biases, voltage, held)) / np.diff(biases)
     return Varactor(current, ELECTRON * np.diff(sheet) / np.diff(biases), expected)
 
@@ -113,8 +121,13 @@ def varactor(config: object, biases: list[float]) -> Varactor:
 def stacked_varactor() -> None:
     began = time.perf_counter()
     found = varactor(STACKS / "stacked_varactor.toml", biases := [0, 1.5, 3, 5])
-    rows = zip(biases[1:], found.current[1:], 1e9 * found.capacitance, 1e9 * found.expected, strict=True)
-    table(["V", "A/cm²", "Mean C up to there, nF/cm²", "By depletion"], ([f"{v:.3g}" for v in row] for row in rows))
+    rows = zip(
+        biases[1:], found.current[1:], 1e9 * found.capacitance, 1e9 * found.expected, strict=True
+    )
+    table(
+        ["V", "A/cm²", "Mean C up to there, nF/cm²", "By depletion"],
+        ([f"{v:.3g}" for v in row] for row in rows),
+    )
     met = bool(np.all(np.abs(found.capacitance / found.expected - 1) < 0.15))
     target("A curve and C(V)", f"in {time.perf_counter() - began:.0f} s", met)
 
@@ -125,9 +138,16 @@ def short_contacts() -> None:
 
     def one(length: int) -> list[str]:
         settings = {f"device.layers.{side}.thickness": length for side in ("emitter", "collector")}
-        settings |= {"scattering.relaxation_time": 100, "grid.accuracy": "draft", "grid.window": False}
+        settings |= {
+            "scattering.relaxation_time": 100,
+            "grid.accuracy": "draft",
+            "grid.window": False,
+        }
         flags = (CONFIGS / "rtd.toml", "--at", ",".join(map(str, biases)))
-        solved, marched = (simulate(f"{verb}_{length}", verb, *flags, settings=settings)["current"] for verb in ("iv", "sweep"))
+        solved, marched = (
+            simulate(f"{verb}_{length}", verb, *flags, settings=settings)["current"]
+            for verb in ("iv", "sweep")
+        )
         return [f"{length} nm", *(f"{gap:+.0%}" for gap in solved / marched - 1)]
 
     table(["Contacts", *(f"{bias} V" for bias in biases)], side_by_side(one, (20, 100)))
@@ -139,9 +159,21 @@ def cost() -> None:
     target("60 points of the terahertz sheet cost 0.2 million pairs", text, usual <= 0.2)
     _, text = in_pairs("iv", SHEET, *points, settings={"device.layers.buffer.thickness": 2000})
     print(f"- With ten times the buffer: {text}")
-    flags = (STACKS / "detector_periods.toml", "--at=0,0.05,0.1,0.3", "-o", OUT / "timed.h5", "--force")
-    (five, _), (fifty, megabytes) = (process("iv", *flags, settings={"device.layers.1.repeat": n}) for n in (5, 50))
-    target("Fifty periods cost at most 15 times five", f"{fifty:.1f} against {five:.1f} s", fifty <= 15 * five)
+    flags = (
+        STACKS / "detector_periods.toml",
+        "--at=0,0.05,0.1,0.3",
+        "-o",
+        OUT / "timed.h5",
+        "--force",
+    )
+    (five, _), (fifty, megabytes) = (
+        process("iv", *flags, settings={"device.layers.1.repeat": n}) for n in (5, 50)
+    )
+    target(
+        "Fifty periods cost at most 15 times five",
+        f"{fifty:.1f} against {five:.1f} s",
+        fifty <= 15 * five,
+    )
     target("And under 500 MB", f"{megabytes:.0f} MB", megabytes < 500)
 
 

@@ -16,7 +16,16 @@ from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.green import Band, Chain, work_for
 from wigner_cli.steady.panels import POINTS, exp, get, log1p, panels, put
-from wigner_cli.steady.quadrature import BACKWARD, CHARGE, FORWARD, GAINED, LOST, RULE, Grid, Integrator
+from wigner_cli.steady.quadrature import (
+    BACKWARD,
+    CHARGE,
+    FORWARD,
+    GAINED,
+    LOST,
+    RULE,
+    Grid,
+    Integrator,
+)
 
 KT = 0.02
 CUTS = np.array([0, 2, 5, 6, 9])
@@ -42,18 +51,24 @@ def random_chain():
     width, inertia = random.uniform(0.1, 1.5, 9), random.uniform(0.04, 0.1, 9) / KINETIC
     potential = random.uniform(0, 0.3, (9, 1)) + random.uniform(-0.01, 0.01, (9, 2))
     fermis = np.linspace(0.25, 0.1, 6)
-    return Chain(width, potential, inertia, np.zeros(9), random.uniform(0, 0.01, 9), CUTS, fermis, KT, KT)
+    return Chain(
+        width, potential, inertia, np.zeros(9), random.uniform(0, 0.01, 9), CUTS, fermis, KT, KT
+    )
 
 
 def dense(chain, energy):
     """Each terminal's rate at each node, and |G|², by inverting the whole matrix."""
     matrix, rates = np.zeros((10, 10), complex), np.zeros((6, 10))
     gauss = 0.5 + np.array([-1, 1]) / np.sqrt(12)
-    for i, (h, ends, inertia) in enumerate(zip(chain.width, chain.potential, chain.inertia, strict=True)):
+    for i, (h, ends, inertia) in enumerate(
+        zip(chain.width, chain.potential, chain.inertia, strict=True)
+    ):
         across = np.eye(2)
         for v in np.interp((np.arange(40) + 0.5) / 40, [0, 1], ends):
             across = expm(np.array([[0, inertia], [v - energy, 0]]) * h / 40) @ across
-        matrix[i : i + 2, i : i + 2] += np.array([[across[0, 0], -1], [-1, across[1, 1]]]) / across[0, 1]
+        matrix[i : i + 2, i : i + 2] += (
+            np.array([[across[0, 0], -1], [-1, across[1, 1]]]) / across[0, 1]
+        )
         share = (1 + np.exp(4 * (np.interp(gauss, [0, 1], ends) - energy) / KT)) ** -0.25
         absorbed = chain.broadening[i] * h / 2 * np.array([share @ (1 - gauss), share @ gauss])
         rates[np.searchsorted(CUTS, i, "right"), i : i + 2] += absorbed
@@ -80,7 +95,9 @@ def test_the_sweeps_are_the_inverse_of_the_matrix(energy):
     assert sums[FORWARD] == pytest.approx([sent[:c, c:].sum() for c in range(1, 6)], rel=1e-3)
     assert sums[BACKWARD] == pytest.approx([sent[c:, :c].sum() for c in range(1, 6)], rel=1e-3)
     density = KT * np.logaddexp(0, (chain.fermis - energy) / KT) @ rates @ squared / np.pi
-    assert sums[CHARGE].sum() == pytest.approx((density[1:] + density[:-1]) / 2 @ chain.width, rel=0.1)
+    assert sums[CHARGE].sum() == pytest.approx(
+        (density[1:] + density[:-1]) / 2 @ chain.width, rel=0.1
+    )
 
     # Probes that give back at this energy all that they take.
     inner = np.diag(links.sum(axis=1))[1:-1, 1:-1] - links[1:-1, 1:-1]
@@ -92,11 +109,15 @@ def test_the_sweeps_are_the_inverse_of_the_matrix(energy):
 
 @pytest.mark.parametrize("bands", [{}, {"device.bands": "kane", "device.nonparabolicity": 0.7}])
 def test_the_linear_form_gives_the_curves_slope(bands):
-    curve = Curve(build_device(wigner_cli.load_config(devices.textbook(), bands)), RESOLUTIONS["standard"])
+    curve = Curve(
+        build_device(wigner_cli.load_config(devices.textbook(), bands)), RESOLUTIONS["standard"]
+    )
     trace = curve.trace(1)
     trace.reach(0.1)
     point = trace.points[-2]
     below, above = (curve.at(point.voltage + step).point for step in (-0.005, 0.005))
-    assert point.rise / point.slope[-1] == pytest.approx((above.current - below.current) / 0.01, rel=0.05)
+    assert point.rise / point.slope[-1] == pytest.approx(
+        (above.current - below.current) / 0.01, rel=0.05
+    )
     nodes = trace.solver.model.nodes
     assert point.slope[nodes] == pytest.approx((above.state - below.state)[nodes] / 0.01, abs=0.02)

@@ -59,9 +59,13 @@ def test_a_thicker_barrier_passes_less(kelvin):
     assert found[-1] < 1e-4 or kelvin > 77
 
 
-@pytest.mark.parametrize(("name", "bias"), [("antimonide_accuracy", 1.015), ("nitride_accuracy", 1.1075)])
+@pytest.mark.parametrize(
+    ("name", "bias"), [("antimonide_accuracy", 1.015), ("nitride_accuracy", 1.1075)]
+)
 def test_each_accuracy_is_met_and_verify_bounds_it(name, bias):
-    draft, fine = (currents(stack(name, grid__accuracy=each), [bias])[0] for each in ("draft", "fine"))
+    draft, fine = (
+        currents(stack(name, grid__accuracy=each), [bias])[0] for each in ("draft", "fine")
+    )
     report = wigner_cli.verify(stack(name), iv=True, at=[bias])
     error = report["quantities"]["current_A_cm2"]["estimated_relative_error"]
     assert draft == pytest.approx(fine, rel=0.05, abs=0)

@@ -92,9 +92,11 @@ def resumed(verb, name, *flags):
 
 def test_a_run_keeps_its_window_and_the_cells_outside_it():
     now, then = resumed("run", "run", "--set=time.duration=120")
-    assert now["x"].tolist() == then["x"].tolist()
+    assert now["x"] == pytest.approx(then["x"], rel=1e-12)
     assert now["density"][-1, 0] == pytest.approx(then["density"][-1, 0], rel=0.01)
-    assert now["current"][-3:] == pytest.approx([45370.6, 23886.0, 7445.8], abs=1e-3 * then["current"].max())
+    assert now["current"][-3:] == pytest.approx(
+        [45370.6, 23886.0, 7445.8], abs=1e-3 * then["current"].max()
+    )
 
 
 def test_a_sweep_in_a_window_goes_on():

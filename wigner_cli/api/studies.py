@@ -130,7 +130,12 @@ def check(config: Source, output: Place | None = None) -> dict[str, Any]:
 
 
 def verify(
-    config: Source, *, iv: bool = False, ac: bool = False, at: Sequence[float] | None = None, quiet: bool = False
+    config: Source,
+    *,
+    iv: bool = False,
+    ac: bool = False,
+    at: Sequence[float] | None = None,
+    quiet: bool = False,
 ) -> dict[str, Any]:
     """What `wigner verify --json` prints."""
     from wigner_cli.config.flags import overrides_for

@@ -35,7 +35,9 @@ def _simulate(
                 study(loaded, Destination(path, force, resume), monitor)
         except (StoppedError, KeyboardInterrupt):
             if monitor.saved:
-                raise StoppedError("Stopped. What was done is saved: go on with --resume.") from None
+                raise StoppedError(
+                    "Stopped. What was done is saved: go on with --resume."
+                ) from None
             empty = "Nothing was finished yet, so the result is empty. Start again with --resume."
             raise StoppedError(
                 f"Stopped. {empty if monitor.writing else 'Nothing was written.'}"
@@ -118,7 +120,12 @@ def ac(**given: Any) -> None:
 @options.as_json
 @options.quiet
 def verify(
-    config: Path, settings: tuple[str, ...], study: str | None, at: str | None, as_json: bool, quiet: bool
+    config: Path,
+    settings: tuple[str, ...],
+    study: str | None,
+    at: str | None,
+    as_json: bool,
+    quiet: bool,
 ) -> None:
     """Estimate the numerical error of a run's current, or of its oscillation."""
     if at is not None and study != "iv":

@@ -94,8 +94,10 @@ def _device(config: Config, layers: list[ResolvedLayer], length: float) -> Itera
             f"device.layers: their thickness adds up to {length:g} nm. Keep it from 1 to"
             f" {limits.DEVICE_NM:,} nm."
         )
-    if not (config.contacts.inject or config.scattering) and any(layer.relaxation_time or layer.mobility for layer in layers):
-        yield 'scattering: is missing, and without injection the layers\' own τ needs target = "local". Add it.'
+    if not (config.contacts.inject or config.scattering) and any(
+        layer.relaxation_time or layer.mobility for layer in layers
+    ):
+        yield 'scattering: is missing. Without injection a layer\'s τ needs target = "local".'
     needs_supply = config.contacts.inject or config.initial.state == "contact"
     if needs_supply and config.contacts.chemical_potential is None:
         for layer, end in ((layers[0], 0), (layers[-1], -1)):

@@ -71,5 +71,7 @@ def of_sweep(config: Config) -> dict[str, Any]:
 def of_iv(config: Config, device: Device) -> float:
     model = Model(device, RESOLUTIONS[config.grid.accuracy], lambda: None)
     cells, zones = len(model.mesh.x), len(model.mesh.cuts)
-    each = len(model.bands) * (_SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100))
+    each = len(model.bands) * (
+        _SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100)
+    )
     return _START_SECONDS + _STATES_IN_A_CURVE * (0.01 + each) * _curves(config)

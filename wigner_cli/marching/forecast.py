@@ -35,7 +35,9 @@ def _too_faint_or_slow(plan: Plan) -> Iterator[str]:
         yield f"{slow} A march may never settle; `wigner iv` gives the steady state at once."
     if scattering is None or scattering.target == "thermal":
         return
-    long_lived = plan.slowest and plan.slowest.lifetime > 10 / scattering.rates(plan.device.stack).max()
+    long_lived = (
+        plan.slowest and plan.slowest.lifetime > 10 / scattering.rates(plan.device.stack).max()
+    )
     if expected < _ARTEFACTS[scattering.target] * plan.supply or long_lived:
         yield (
             f'scattering.target = "{scattering.target}" leaks through barriers and pumps wells, and'

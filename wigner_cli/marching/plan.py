@@ -200,7 +200,8 @@ def make_plan(
     screened = neutral and whole.drop is None and whole.initial == "equilibrium"
     plain = config.scattering is None or config.scattering.target == "thermal"
     if stored and "window" in stored:
-        window = window_between(whole, reference, *stored["window"], stored.get("x"))
+        start, stop = stored["window"]
+        window = window_between(whole, reference, start, stop, stored.get("x"))
     elif current and screened and plain and config.grid.window is not False:
         lowest, highest = waveform.extremes
         window = find_window(whole, reference, (swing * lowest, swing * highest))

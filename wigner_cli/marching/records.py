@@ -19,6 +19,13 @@ from wigner_cli.results.writer import Writer
 Planner = Callable[[Config, Described | None], Plan]
 
 
+def stored_grid(writer: Writer) -> Described | None:
+    """That of the transient which is resumed, with the x of its profiles."""
+    if writer.saved is None:
+        return None
+    return {**writer.record["grid"], "x": writer.stored_axis("x", np.empty(0))}
+
+
 def planned(
     configs: Sequence[Config], planner: Planner, writer: Writer, length: int = 1
 ) -> list[Plan]:
@@ -31,8 +38,6 @@ def planned(
     stored: list[Described | None] = [record.get("grid")] if len(configs) == 1 else []
     if "plans" in parts:
         stored = json.loads(parts["plans"]["grids"].tobytes())
-    if writer.saved and len(configs) == 1 and stored[0] and "profile_time" in record["rows"]:
-        stored[0] = stored[0] | {"x": writer.stored_axis("x", np.empty(0))}
     plans = []
     for index, config in enumerate(configs):
         monitor.pulse()

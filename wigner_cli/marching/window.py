@@ -117,7 +117,9 @@ def window_between(
     band_edge = np.interp(x, rest.x, rest.potential) + stack.band_edge(x)
     # Electrons cross a depleted layer ballistically, so it counts as if it were neutral.
     electrons = np.maximum(density, stack.doping[here])
-    mass = stack.mass[here] * (1 + 2 * stack.nonparabolicity[here] * np.maximum(rest.fermi - band_edge, 0))
+    mass = stack.mass[here] * (
+        1 + 2 * stack.nonparabolicity[here] * np.maximum(rest.fermi - band_edge, 0)
+    )
     inductance = mass * HBAR**2 / (2 * KINETIC) * widths / electrons
     return Window(device, start, stop, x, widths, density, band_edge, inductance)
 
@@ -143,7 +145,7 @@ def find_window(device: Device, reference: Reference, biases: tuple[float, float
         edge = _edge(device, states, side)
         if _is_worth_cutting(device, side, edge):
             ends[side] = edge
-    return window_between(device, reference, *ends)
+    return window_between(device, reference, ends[0], ends[1])
 
 
 def _is_worth_cutting(device: Device, side: int, edge: float) -> bool:

@@ -2,8 +2,8 @@
 
 Tasks come in chains. Each task of a chain starts from the state that the one before it left, and
 that state travels through the writer. So a lost worker loses nothing, and a checkpoint is the
-finished rows plus one state for each chain under way. A long task may also come back unfinished, and
-goes on in the same way.
+finished rows plus one state for each chain under way. A long task may also come back unfinished,
+and goes on in the same way.
 """
 
 import contextlib
@@ -88,7 +88,9 @@ def run_batch(batch: Batch, config: Config, writer: Writer) -> None:
                 _note(writer, outcome, batch.label(index))
                 batch.store(index, outcome)
                 writer.checkpoint(state())
-                shares[index] = 0.0 if outcome.share is None else max(outcome.share, shares.get(index, 0.0))
+                shares[index] = (
+                    0.0 if outcome.share is None else max(outcome.share, shares.get(index, 0.0))
+                )
                 note = f"{batch.label(index)} {outcome.note or outcome.status}".strip()
                 monitor.progress((len(done) + sum(shares.values())) / record["tasks"], note)
         except WignerError:

@@ -82,7 +82,11 @@ class Contact:
         """The one in Drude's formula: from the mean curvature of the band over its electrons."""
         k, energy, _ = self._shells()
         heavier = 1 + 2 * self.nonparabolicity * energy
-        return float(3 * self.mass / np.average(2 / heavier + heavier**-3, weights=self._filled(energy) * k**2))
+        return float(
+            3
+            * self.mass
+            / np.average(2 / heavier + heavier**-3, weights=self._filled(energy) * k**2)
+        )
 
     @property
     def flux(self) -> float:

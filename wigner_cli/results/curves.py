@@ -164,9 +164,22 @@ def hysteresis(one: tuple[Real, Real], other: tuple[Real, Real]) -> list[float] 
 def _jumps(entry: Record, folds: list[list[float]], bias: Real) -> Record:
     """The bistable ranges that the biases reach, and whether the fall to the valley has a jump."""
     folds = [fold for fold in folds if min(map(abs, fold)) <= np.abs(bias).max()]
-    low, high = sorted(entry[name]["bias_V"] for name in ("peak", "valley")) if entry["peak"] else (0, 0)
+    low, high = (
+        sorted(entry[name]["bias_V"] for name in ("peak", "valley")) if entry["peak"] else (0, 0)
+    )
     known = folds or [entry["hysteresis_V"]] * bool(entry["hysteresis_V"])
-    return {"bistable_V": folds, "fall_jumps": low < high and any(a <= high and low <= b for a, b in known)}
+    return {
+        "bistable_V": folds,
+        "fall_jumps": low < high and any(a <= high and low <= b for a, b in known),
+    }
+
+
+def _listed(bias: Real, current: Real, area: float | None) -> list[Record]:
+    return [
+        {"bias_V": v, "current_A_cm2": j} | ({"current_mA": 1e3 * area * j} if area else {})
+        for v, j in zip(bias.tolist(), current.tolist(), strict=True)
+        if v
+    ]
 
 
 def describe_curves(stored: Stored) -> list[Record]:
@@ -187,15 +200,12 @@ def describe_curves(stored: Stored) -> list[Record]:
                 | {"hysteresis_V": hysteresis(half, _sorted(back[0])) if back else None}
                 | {"both_ways": bool(back)}
             )
-            entries[-1] |= design.of_curve(entries[-1], area_of(stored, leg.parameters))
+            area = area_of(stored, leg.parameters)
+            entries[-1] |= design.of_curve(entries[-1], area)
             folds = stored.record.get("bistable", {}).get(str(leg.curve), [])
             entries[-1] |= _jumps(entries[-1], [r for r in folds if r[0] * sign > 0], bias[side])
             if "point" in stored and len(bias) <= _FEW_BIASES:
-                entries[-1]["currents"] = [
-                    {"bias_V": float(v), "current_A_cm2": float(j)} for v, j in zip(bias[side], current[side], strict=True) if v
-                ]
-                for point in entries[-1]["currents"] if (area := area_of(stored, leg.parameters)) else ():
-                    point["current_mA"] = 1e3 * area * point["current_A_cm2"]
+                entries[-1]["currents"] = _listed(bias[side], current[side], area)
             if "point" in stored:
                 entries[-1]["curvature_per_V"] = design.curvature_at_zero(bias, current)
             if "current_left" in leg.columns:

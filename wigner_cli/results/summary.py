@@ -126,7 +126,10 @@ def _curve(curve: Record) -> Iterator[str]:
     parts += ["negative bias"] * (curve["polarity"] == "negative")
     yield f"curve      {', '.join(filter(None, parts))}"
     for point in curve.get("currents", []):
-        yield f"  at {point['bias_V']:g} V".ljust(14) + f" {point['current_A_cm2']:.4g} A/cm²{_also(point, 'current_mA')}"
+        yield (
+            f"  at {point['bias_V']:g} V".ljust(14)
+            + f" {point['current_A_cm2']:.4g} A/cm²{_also(point, 'current_mA')}"
+        )
     if curve["peak"] is None:
         yield "  no peak: the current does not fall anywhere in this range"
     else:

@@ -1,8 +1,8 @@
 """The sum over transverse momentum, as a few bands that are each solved at one k∥.
 
 They are Gauss's nodes, close together across the emitter's electrons and ever further apart up to
-the deepest Fermi sea that the stack can hold. Where neighbours are more than a few k_B T apart, each
-is filled as the whole range that it stands for, or a cold Fermi edge would show as a staircase.
+the deepest Fermi sea that the stack can hold. Where neighbours are more than a few k_B T apart,
+each is filled as the whole range that it stands for, or a cold Fermi edge would be a staircase.
 """
 
 import numpy as np
@@ -38,7 +38,9 @@ def transverse_bands(device: Device, rate: float, count: int) -> Real:
     top += _ACCUMULATED_EV * bool(rate)
     busy = emitter + 4 * kt + _NOTCH_EV
     width = max(HBAR * rate, _SHARPEST_EV)
-    count = int(np.ceil(count * np.sqrt(busy / _USUAL_RANGE_EV * min(_USUAL_WIDTH_EV / width, 2) + 0.1)))
+    count = int(
+        np.ceil(count * np.sqrt(busy / _USUAL_RANGE_EV * min(_USUAL_WIDTH_EV / width, 2) + 0.1))
+    )
 
     # The integrand vanishes at the top, so half of a rule serves.
     nodes, weights = (half[:count] for half in np.polynomial.legendre.leggauss(2 * count))

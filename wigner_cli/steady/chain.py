@@ -1,7 +1,7 @@
 """The stack as a chain of Büttiker probes between two reservoirs, with the emitter on the left.
 
-Each zone absorbs at the rate o/τ of `physics/collisions.py`, and gives back with a Fermi distribution
-at a μ of its own. With T the transmission between two terminals and s their supply functions:
+Each zone absorbs at the rate o/τ of `physics/collisions.py`, and gives back with a Fermi
+distribution at its own μ. With T the transmission between two terminals, and s the supply function:
 
     flux from t to u = (1/2πħ) Σ_bands ∫ dE T_tu(E) s(μ_t − E)
 
@@ -20,7 +20,7 @@ from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.contacts import kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.steady.bands import transverse_bands
-from wigner_cli.steady.green import TAIL, Band, Chain
+from wigner_cli.steady.green import TAIL, Chain
 from wigner_cli.steady.mesh import Mesh, build_mesh
 from wigner_cli.steady.quadrature import Grid, Integrals, Integrator
 
@@ -54,6 +54,11 @@ def steady_scattering(device: Device) -> Scattering | None:
     return device.scattering or (None if device.drop else Scattering(ASSUMED_TIME_FS))
 
 
+def is_direct(device: Device) -> bool:
+    """Whether a state follows from its bias alone, with nothing to iterate."""
+    return steady_scattering(device) is None and device.circuit is None
+
+
 def steady_mesh(device: Device, resolution: Resolution) -> Mesh:
     scattering = steady_scattering(device)
     rates = scattering.rates(device.stack) if scattering else np.zeros(len(device.stack.mass))
@@ -73,6 +78,7 @@ class Model:
         """The parts of a state."""
         self.size = len(mesh.nodes) + len(mesh.cuts)
         self.integrator = Integrator(len(mesh.x), len(mesh.cuts) - 1, resolution.quadrature, pulse)
+        self.fermi = 0.0
         left, right = (self._reservoir(side) for side in (0, 1))
         self.fermi, self.built_in = left, left - right
         """The emitter's μ on the scale of the band offsets, and U at the right end at rest."""
@@ -82,13 +88,21 @@ class Model:
     def _reservoir(self, side: int) -> float:
         """μ at which the broadened states hold the contact's electrons, so that it stays flat."""
         stack, end = self.device.stack, -side
-        contact, edge = (self.device.left, self.device.right)[side], (stack.start[0], stack.end[-1])[side] - self.mesh.sag[end]
+        contact = (self.device.left, self.device.right)[side]
+        edge = (stack.start[0], stack.end[-1])[side] - self.mesh.sag[end]
         if self.device.drop:
             return float(edge + contact.fermi)
         wanted = contact.density * (1.0 if self.device.kane else stack.stretch[end])
-        columns = (self.mesh.mass / KINETIC, self.mesh.alpha, self.mesh.rate * HBAR / 2)
-        width, integrator = np.full(1, 0.01), Integrator(1, 1, 1e-5, self.pulse)
-        bulk = Chain(width, np.zeros((1, 2)), *(c[[end]] for c in columns), np.arange(2), width, self.kt, softness(self.kt))
+        whole, width = self.chain(np.zeros(self.size)), np.full(1, 0.01)
+        bulk = whole._replace(
+            width=width,
+            potential=np.zeros((1, 2)),
+            inertia=whole.inertia[[end]],
+            alpha=whole.alpha[[end]],
+            broadening=whole.broadening[[end]],
+            cuts=np.arange(2),
+        )
+        integrator = Integrator(1, 1, 1e-5, self.pulse)
 
         def excess(fermi: float) -> float:
             chain = bulk._replace(fermis=np.full(3, fermi))
@@ -100,7 +114,8 @@ class Model:
             off = excess(new)
             if abs(off) < 1e-6 or off == old[1]:
                 break
-            old, new = (new, off), new - float(np.clip(off * (new - old[0]) / (off - old[1]), -0.05, 0.05))
+            step = np.clip(off * (new - old[0]) / (off - old[1]), -0.05, 0.05)
+            old, new = (new, off), new - float(step)
         return float(edge + new)
 
     def admissible(self, state: Real) -> Real:
@@ -109,7 +124,9 @@ class Model:
         if self.drop is not None:
             state[self.nodes] = total * self.drop
         state[[0, self.nodes.stop - 1]] = 0.0, total
-        state[self.zones] = np.clip(state[self.zones], *sorted([self.fermi, self.fermi - state[-1]]))
+        state[self.zones] = np.clip(
+            state[self.zones], *sorted([self.fermi, self.fermi - state[-1]])
+        )
         return state
 
     def chain(self, state: Real) -> Chain:
@@ -137,28 +154,31 @@ class Model:
         np.minimum.at(lowest, grid.band, grid.low)
         np.maximum.at(highest, grid.band, grid.high)
         middle = (fresh.low + fresh.high) / 2
-        return grid.joined(fresh.part((middle < lowest[fresh.band]) | (middle > highest[fresh.band])))
+        return grid.joined(
+            fresh.part((middle < lowest[fresh.band]) | (middle > highest[fresh.band]))
+        )
 
     def _first_grid(self, chain: Chain) -> Grid:
         """Panels from below every band edge to above every barrier that electrons can pass."""
-        kt, ends, bands = self.kt, chain.fermis[[0, -1]], Band(*self.bands.T)
+        kt, ends = self.kt, chain.fermis[[0, -1]]
+        k2, centres, lows, highs, _ = self.bands.T
         fermi, widest = ends.max(), min(_WIDEST_EV, _WIDEST_KT * kt)
         top = min(max(chain.potential.max(), fermi) + TAIL * kt, fermi + _HIGHEST * kt)
         # By (band, cell): the lowest total energy that the band's filling starts from.
-        edges = kane_energy(bands.k2[:, None] / chain.inertia, chain.alpha) + chain.potential.min(axis=1)
-        edges += (bands.low - bands.centre)[:, None]
+        edges = kane_energy(k2[:, None] / chain.inertia, chain.alpha)
+        edges = edges + chain.potential.min(axis=1) + (lows - centres)[:, None]
         first = np.floor((edges.min(axis=1) - TAIL * chain.softness - fermi) / widest).astype(int)
         depths = (np.repeat(chain.fermis[1:-1], np.diff(chain.cuts)) - edges).max(axis=1)
         occupied = depths > min(depths[0], 0.0) - TAIL * chain.softness
         counts = np.maximum(int(np.ceil((top - fermi) / widest)) - first, 0) * occupied
         band = np.repeat(np.arange(len(counts)), counts)
         steps = np.arange(len(band)) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        low = fermi - bands.low[band] + widest * steps
+        low = fermi - lows[band] + widest * steps
         grid = Grid(band, low, low + widest)
         while True:
-            size, edges = grid.high - grid.low, ends - bands.low[grid.band, None]
+            size, edges = grid.high - grid.low, ends - lows[grid.band, None]
             away = np.abs((grid.low + grid.high)[:, None] / 2 - edges).min(axis=1)
-            spread = np.minimum(bands.high - bands.low, 1.0)[grid.band] * (len(counts) > 1)
+            spread = np.minimum(highs - lows, 1.0)[grid.band] * (len(counts) > 1)
             wide = (size > np.maximum(_AT_FERMI_KT * kt, 4 * spread)) & (away < size)
             if not wide.any():
                 return grid

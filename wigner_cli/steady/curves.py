@@ -5,7 +5,7 @@ before. So a study can store each state as it comes, and go on later from any of
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from wigner_cli.monitor import Pulse
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.stack import Stack
-from wigner_cli.steady.chain import RESOLUTIONS, Resolution, steady_scattering
+from wigner_cli.steady.chain import RESOLUTIONS, Resolution, is_direct
 from wigner_cli.steady.ending import has_ended
 from wigner_cli.steady.solver import Solver
 from wigner_cli.steady.states import SteadyState
@@ -36,7 +36,11 @@ class Place(NamedTuple):
 
 class Curve:
     def __init__(
-        self, device: Device, resolution: Resolution, pulse: Pulse = lambda: None, saved: State | None = None
+        self,
+        device: Device,
+        resolution: Resolution,
+        pulse: Pulse = lambda: None,
+        saved: State | None = None,
     ) -> None:
         self._device, self._resolution, self._saved = device, resolution, saved or {}
         self.pulse = pulse
@@ -46,32 +50,42 @@ class Curve:
 
     def checkpoint(self) -> State:
         parts = self._traces.items()
-        return self._saved | {f"{sign} {k}": v for sign, trace in parts for k, v in trace.state().items()}
+        return self._saved | {
+            f"{sign} {k}": v for sign, trace in parts for k, v in trace.state().items()
+        }
 
     def trace(self, sign: int) -> Trace:
         if sign not in self._traces:
             device = self._device if sign > 0 else self._device.mirrored()
             solver, prefix = Solver(device, self._resolution, lambda: self.pulse()), f"{sign} "
-            saved = {k.removeprefix(prefix): v for k, v in self._saved.items() if k.startswith(prefix)}
-            self._traces[sign] = Trace(solver, lambda bias: self.stepped(sign * bias), saved or None)
+            saved = {
+                k.removeprefix(prefix): v for k, v in self._saved.items() if k.startswith(prefix)
+            }
+            self._traces[sign] = Trace(
+                solver, lambda bias: self.stepped(sign * bias), saved or None
+            )
         return self._traces[sign]
 
     def state(self, place: Place) -> SteadyState:
         sign = _sign(place.bias)
         trace = self.trace(sign)
         point = trace.at(abs(place.bias), place.along) if place.bias else trace.points[0]
-        return SteadyState(place.bias, sign, point, trace.solver, abs(place.bias) > (trace.ripples_from or np.inf))
+        return SteadyState(
+            place.bias, sign, point, trace.solver, abs(place.bias) > (trace.ripples_from or np.inf)
+        )
 
     def about(self, place: Place) -> float:
         """The current, as the trace knows it without solving anything."""
         if place.along is None:
             return self.state(place).current
         currents = self.trace(_sign(place.bias)).currents
-        return _sign(place.bias) * float(np.interp(SAMPLES * place.along, np.arange(len(currents)), currents))
+        return _sign(place.bias) * float(
+            np.interp(SAMPLES * place.along, np.arange(len(currents)), currents)
+        )
 
     def _crossings(self, bias: float) -> list[float]:
         """The stable ones. A ballistic state depends on no other, so it needs no trace."""
-        if not (bias and (steady_scattering(self._device) or self._device.circuit)):
+        if not bias or is_direct(self._device):
             return []
         trace = self.trace(_sign(bias))
         trace.reach(abs(bias))
@@ -104,12 +118,14 @@ class Curve:
         """Samples that draw the trace, as far as this size of bias, or past the first valley."""
         trace = self.trace(sign)
         for index in count():
-            if index >= np.argmax(trace.biases) / SAMPLES and not trace.extend(lambda i=index: len(trace.segments) > i):
+            is_settled = index < np.argmax(trace.biases) / SAMPLES
+            if not (is_settled or trace.extend(partial(_is_longer, trace, index))):
                 return
             rows = slice(SAMPLES * index, SAMPLES * (index + 1) + 1)
             biases, currents = trace.biases[rows], trace.currents[rows]
-            chord = currents[0] + (currents[-1] - currents[0]) * (biases - biases[0]) / (biases[-1] - biases[0] or 1.0)
-            bend = np.abs(currents - chord) / (currents + _VALLEY * trace.currents[: rows.stop].max() + 1e-300)
+            slope = (currents[-1] - currents[0]) / (biases[-1] - biases[0] or 1.0)
+            scale = currents + _VALLEY * trace.currents[: rows.stop].max() + 1e-300
+            bend = np.abs(currents - currents[0] - slope * (biases - biases[0])) / scale
             parts = int(np.clip(np.ceil(np.sqrt(bend.max() / _BEND)), 1, _MOST_PARTS))
             chosen = {SAMPLES * part // parts for part in range(1, parts + 1)}
             for values in (biases, currents):
@@ -122,7 +138,7 @@ class Curve:
                     return
 
     def _sweep(self, start: Place, marks: Iterable[Place], way: int) -> Iterator[Place]:
-        """The marks that a sweep meets, outwards for a `way` of 1, and where it lands after a fold."""
+        """The marks that a sweep meets, and where it lands after a fold. `way` is 1 outwards."""
         last, has_left = start, False
         for mark in marks:
             ahead = way * (abs(mark.bias) - abs(last.bias))
@@ -130,7 +146,9 @@ class Curve:
                 continue
             if ahead > 2 * _PAST_FOLD_V and has_left:
                 bias = last.bias + way * _sign(mark.bias) * _PAST_FOLD_V
-                found = [each for each in self._crossings(bias) if way * (each - (last.along or 0.0)) > 0]
+                found = [
+                    each for each in self._crossings(bias) if way * (each - (last.along or 0.0)) > 0
+                ]
                 yield from [Place(bias, along) for along in found[::way][:1]]
             if not (has_left := ahead <= 0):
                 yield (last := mark)
@@ -153,7 +171,11 @@ class Curve:
             yield from self._sweep(start, self._marks(_sign(last), abs(last)), 1)
         elif abs(last) < abs(first):
             marks = list(self._marks(_sign(first), abs(first)))[::-1]
-            yield from (p for p in self._sweep(start._replace(along=start.along or np.inf), marks, -1) if abs(p.bias) > abs(last))
+            yield from (
+                p
+                for p in self._sweep(start._replace(along=start.along or np.inf), marks, -1)
+                if abs(p.bias) > abs(last)
+            )
         if last != first:
             yield list(self.follow([first, last]))[1]
 
@@ -170,11 +192,17 @@ class Curve:
         for sign in sorted({_sign(bias) for bias in biases if bias}):
             sizes = {sign * bias for bias in biases if sign * bias > 0}
             trace, lowest = self.trace(sign), max(min(sign * bias for bias in biases), 0.0)
-            found = [Place(sign * v, along) for v in sizes for along in trace.crossings(v, rising=False)]
+            found = [
+                Place(sign * v, along) for v in sizes for along in trace.crossings(v, rising=False)
+            ]
             if every or not found:
                 falling = np.diff(trace.biases, append=np.inf) < 0
                 samples = np.flatnonzero(falling[1:] & falling[:-1]) + 1
-                samples = samples[(samples % (SAMPLES // 2) == 0) & (trace.biases[samples] >= lowest) & (trace.biases[samples] <= max(sizes))]
+                samples = samples[
+                    (samples % (SAMPLES // 2) == 0)
+                    & (trace.biases[samples] >= lowest)
+                    & (trace.biases[samples] <= max(sizes))
+                ]
                 found = [Place(sign * float(trace.biases[i]), int(i) / SAMPLES) for i in samples]
             found = [place for place in found if not trace.segment_at(place.along or 0.0)[0].jumps]
             yield from sorted(found, key=lambda place: place.along or 0.0)
@@ -186,7 +214,9 @@ class Curve:
             behind = trace.biases < np.maximum.accumulate(trace.biases)
             for first, stop in np.flatnonzero(np.diff(behind, append=False)).reshape(-1, 2):
                 ends = trace.biases[first : stop + 1].min(), trace.biases[first]
-                ranges += [sorted(sign * float(end) for end in ends)] * bool(ends[1] - ends[0] > _PAST_FOLD_V)
+                ranges += [sorted(sign * float(end) for end in ends)] * bool(
+                    ends[1] - ends[0] > _PAST_FOLD_V
+                )
         return sorted(ranges)
 
 
@@ -197,6 +227,10 @@ def compile_kernels() -> None:
     stack = Stack(np.arange(4.0), edge, edge, 0.1 * same, 1e-3 * same, 10 * same)
     contact = Contact(0.0, 0.1, 300.0)
     Curve(Device(stack, contact, contact, drop=(1.0, 2.0)), RESOLUTIONS["draft"]).at(0.0).levels()
+
+
+def _is_longer(trace: Trace, segments: int) -> bool:
+    return len(trace.segments) > segments
 
 
 def _sign(bias: float) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wigner_cli.notices import Warnings, sized
+from wigner_cli.notices import Warnings, keep_worst, sized
 from wigner_cli.physics.collisions import softness
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device
@@ -25,13 +25,13 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
         }
     if device.drop is not None:
         return {}
-    cure = "A march, whose leads do not scatter, can differ by 15 % or more. Lengthen the contact layers"
+    cure = "A march, whose leads do not scatter, can be 15 % lower. Lengthen the contact layers"
     found = unscreened(device, state.x, state.potential, cure)
     if state.rippled:
         found["rippled"] = (
-            "Hot electrons interfere across a long layer, and fold the curve every few mV, by up to a"
-            " tenth of the current. Those folds are not followed, so each point is one of several"
-            " near ones. A shorter relaxation_time in the long layers damps them."
+            "Hot electrons interfere across a long layer, and fold the curve every few mV. Those"
+            " folds are not followed, so each point is one of several that lie some per cent"
+            " apart. A shorter relaxation_time in the long layers damps them."
         )
     return found | _saturated(state, device) | _blurred(state, device)
 
@@ -50,8 +50,8 @@ def _blurred(state: SteadyState, device: Device) -> Warnings:
     if share < 0.5:
         return {}
     text = (
-        f"{min(share, 1):.0%} of the voltage falls in doped layers whose levels are nearly as broad,"
-        " ħ/τ, as their electrons' energy. There the current is 10 to 20 % above Drude's, or more."
+        f"{min(share, 1):.0%} of the voltage falls in doped layers whose levels are broad, by ħ/τ,"
+        " beside their electrons' energy. There the current is a tenth or more above Drude's."
     )
     return {"blurred": sized(share, text)}
 
@@ -60,20 +60,22 @@ def _saturated(state: SteadyState, device: Device) -> Warnings:
     """Where electrons are too fast for too long, and so many that their charge bends the bands."""
     speed, widths = abs(state.current) / (state.density + 1e-300), np.diff(state.faces)
     found: Warnings = {}
-    for first, stop in np.flatnonzero(np.diff(speed > _SATURATION, prepend=False, append=False)).reshape(-1, 2):
+    changes = np.flatnonzero(np.diff(speed > _SATURATION, prepend=False, append=False))
+    for first, stop in changes.reshape(-1, 2):
         length, electrons = widths[first:stop].sum(), widths[first:stop] @ state.density[first:stop]
         mean = abs(state.current) * length / (electrons + 1e-300)
         # At the saturated speed there would be this many more of them.
         missing = abs(state.current) * length / _SATURATION - electrons
         bend = COULOMB * missing * length / (2 * device.stack.permittivity.max())
-        if length > _OVERSHOOT_NM and bend > max(state.model.kt, getattr(found.get("saturated"), "size", 0.0)):
-            found["saturated"] = sized(
-                bend,
-                f"From x = {state.faces[first]:.0f} to {state.faces[stop]:.0f} nm the electrons drift at"
-                f" {mean * _CM_PER_S:.2g} cm/s, past the saturation velocity of about"
-                f" {_SATURATION * _CM_PER_S:.2g} cm/s. One relaxation time knows no saturation, so the"
-                " current is too high. Give that layer a shorter relaxation_time, or a lower mobility.",
+        if length > _OVERSHOOT_NM and bend > state.model.kt:
+            text = (
+                f"From x = {state.faces[first]:.0f} to {state.faces[stop]:.0f} nm the electrons"
+                f" drift at {mean * _CM_PER_S:.2g} cm/s, past the saturation velocity of about"
+                f" {_SATURATION * _CM_PER_S:.2g} cm/s. One relaxation time knows no saturation, so"
+                " the current is too high. Give that layer a shorter relaxation_time or a lower"
+                " mobility."
             )
+            keep_worst(found, {"saturated": sized(bend, text)})
     return found
 
 
@@ -86,7 +88,7 @@ def mobile_holes(rest: SteadyState, device: Device) -> list[str]:
     if not rest.converged or reach.max() <= 0:
         return []
     return [
-        f"At x = {rest.x[np.argmax(reach)]:.3g} nm the valence edge reaches the Fermi level, so holes"
-        " would gather and move there. Only electrons move in this model, and acceptors are fixed"
-        " charge, so the barrier there is too high."
+        f"At x = {rest.x[np.argmax(reach)]:.3g} nm the valence edge reaches the Fermi level, so"
+        " holes would gather and move there. Only electrons move in this model, and acceptors are"
+        " fixed charge, so the barrier there is too high."
     ]

@@ -13,7 +13,11 @@ _BEYOND_PEAK, _FAR_BEYOND_PEAK, _ABOVE_VALLEY = 1.15, 3.0, 1.5
 
 def has_ended(trace: Trace, sample: int) -> bool:
     """Whether by this sample the current has recovered, or no level is left to pass."""
-    biases, currents, index = trace.biases[: sample + 1], trace.currents[: sample + 1], sample // SAMPLES
+    biases, currents, index = (
+        trace.biases[: sample + 1],
+        trace.currents[: sample + 1],
+        sample // SAMPLES,
+    )
     if biases[-1] < biases.max():
         return False
     rest, last = (SteadyState(0.0, 1, trace.points[i], trace.solver) for i in (0, index))
@@ -37,7 +41,9 @@ def _sunken(state: SteadyState) -> int:
     """The levels below all of the emitter's band, from its lead to the barriers."""
     device = state.model.device
     regions = device.regions
-    emitter = (state.x > device.stack.edges[regions.leads[0]]) & (state.x < (regions.core or regions.active)[0])
+    emitter = (state.x > device.stack.edges[regions.leads[0]]) & (
+        state.x < (regions.core or regions.active)[0]
+    )
     bottom = state.band_edge[emitter].min(initial=state.fermi)
     return sum(level.energy < bottom for level in state.levels())
 

@@ -112,7 +112,7 @@ def _open_share(lifted: Panel, above: float, spread: float) -> Panel:
 @inlined
 def _edge_rise(chain: Chain, cell: int, k2: float) -> float:
     free = k2 / chain.inertia[cell]
-    return 2 * free / (1 + math.sqrt(1 + 4 * chain.alpha[cell] * free))
+    return float(2 * free / (1 + math.sqrt(1 + 4 * chain.alpha[cell] * free)))
 
 
 @inlined
@@ -148,7 +148,11 @@ def fill_cells(chain: Chain, k2: float, low: float, high: float, nodes: Real, ce
             factor, spreads = 1.0 - alpha * excess, alpha * tilt / math.sqrt(12)
             first = at_least(factor + spreads, LEAST_MASS_FACTOR)
             second = at_least(factor - spreads, LEAST_MASS_FACTOR)
-            factor, change, per_both = (first + second) * 0.5, (second - first) * math.sqrt(3), 1.0 / (first * second)
+            factor, change, per_both = (
+                (first + second) * 0.5,
+                (second - first) * math.sqrt(3),
+                1.0 / (first * second),
+            )
             per_factor, free = factor * per_both, k2 / inertia
             inverse, excess = inertia * factor, excess + free * per_factor
             skew = inertia * change * excess - inverse * (tilt - free * change * per_both)
@@ -183,7 +187,9 @@ def lead(chain: Chain, cells: Real, side: int, energy: Panel, k2: float) -> tupl
     """Re Y and −Im Y of a uniform layer that goes on for ever."""
     i = len(chain.width) - 1 if side else chain.cuts[0]
     excess = chain.potential[i, side] - energy
-    stiffness = 1.0 / (chain.inertia[i] * at_least(1.0 - chain.alpha[i] * excess, LEAST_MASS_FACTOR))
+    stiffness = 1.0 / (
+        chain.inertia[i] * at_least(1.0 - chain.alpha[i] * excess, LEAST_MASS_FACTOR)
+    )
     real = (excess + stiffness * k2) * stiffness
     loss = get(cells, i, LOSS + side) * stiffness * (2 / chain.width[i])
     if not side and i:  # where the chain was trimmed, nothing enters
@@ -278,7 +284,9 @@ def trimmed(chain: Chain, band: Band, high: float) -> Chain:
     while chain.cuts[first + 1] <= i:
         first += 1
     cells = chain.width, chain.potential, chain.inertia, chain.alpha, chain.broadening
-    return Chain(*cells, chain.cuts[first:], chain.fermis[first:], chain.thermal_energy, chain.softness)
+    return Chain(
+        *cells, chain.cuts[first:], chain.fermis[first:], chain.thermal_energy, chain.softness
+    )
 
 
 @part

@@ -44,8 +44,12 @@ def _carried(core: _Core, energy: complex, side: int, out: Real) -> int:
         i = count - 1 - step if side else step
         excess = core.potential[i] - energy
         factor = 1 - core.alpha[i] * excess
-        inverse = core.inertia[i] * (factor if factor.real > LEAST_MASS_FACTOR else LEAST_MASS_FACTOR)
-        decay = cmath.sqrt(excess * inverse) if excess.real > 0 else -1j * cmath.sqrt(-excess * inverse)
+        inverse = core.inertia[i] * (
+            factor if factor.real > LEAST_MASS_FACTOR else LEAST_MASS_FACTOR
+        )
+        decay = (
+            cmath.sqrt(excess * inverse) if excess.real > 0 else -1j * cmath.sqrt(-excess * inverse)
+        )
         own = decay / inverse + 1e-100
         if step == 0:  # a real energy stands for a box, whose levels are first guesses
             y = own if energy.imag or excess.real > 0 else 0j
@@ -62,8 +66,14 @@ def _carried(core: _Core, energy: complex, side: int, out: Real) -> int:
 
 @kernel
 def _level(core: _Core, number: int, top: float) -> tuple[complex, int]:
-    """The pole next to the box's level of this number, and the node where it is strongest, or −1."""
-    left, right = np.empty(len(core.width) - 1, np.complex128), np.empty(len(core.width) - 1, np.complex128)
+    """The pole next to the box's level of this number, and the node where it was matched.
+
+    That is −1 if the box has no such level, and past the last node if no pole was found.
+    """
+    left, right = (
+        np.empty(len(core.width) - 1, np.complex128),
+        np.empty(len(core.width) - 1, np.complex128),
+    )
     low, high = core.potential[1:-1].min(), top
     while high - low > _SAME_EV / 100:
         middle = (low + high) / 2
@@ -94,12 +104,15 @@ def _level(core: _Core, number: int, top: float) -> tuple[complex, int]:
 
 
 def levels(chain: Chain, first: int, stop: int, most: int, top: float | None = None) -> list[Level]:
-    """The lowest of the cells from `first` to `stop`, below their highest barrier or below `top`."""
+    """The lowest in the cells from `first` to `stop`, below `top` or their highest barrier."""
     if stop <= first:
         return []
     cells = np.clip(np.arange(first - 1, stop + 1), 0, len(chain.width) - 1)
     potential = chain.potential[cells].mean(axis=1)
-    potential[[0, -1]] = chain.potential[cells[0], int(first > 0)], chain.potential[cells[-1], int(stop == len(chain.width))]
+    potential[[0, -1]] = (
+        chain.potential[cells[0], int(first > 0)],
+        chain.potential[cells[-1], int(stop == len(chain.width))],
+    )
     core = _Core(chain.width[cells], potential, chain.inertia[cells], chain.alpha[cells])
     top = float(potential[1:-1].max()) if top is None else top
     found: list[Level] = []
@@ -109,7 +122,14 @@ def levels(chain: Chain, first: int, stop: int, most: int, top: float | None = N
             break
         level = Level(pole.real, max(-2 * pole.imag, 0.0))
         # A wave that leaves within a period is no level.
-        if node < len(cells) - 1 and level.width < level.energy - potential[1:-1].min() and level.energy < top:
-            twin = any(abs(level.energy - each.energy) < min(level.width, each.width) / 100 for each in found)
+        if (
+            node < len(cells) - 1
+            and level.width < level.energy - potential[1:-1].min()
+            and level.energy < top
+        ):
+            twin = any(
+                abs(level.energy - each.energy) < min(level.width, each.width) / 100
+                for each in found
+            )
             found += [level] * (not twin)
     return sorted(found, key=lambda level: level.energy)

@@ -1,8 +1,8 @@
 """The steady solver's zones, and the cells within them. Every interface is a node and a cut.
 
-Both are short at an interface and grow away from it. A zone has one μ, which misplaces each electron
-that scatters in it. That adds (d/λ)²/12 to the mobility, so its length d is a share of the mean free
-path λ. The rules choose a cost: the answer converges whatever they say.
+Both are short at an interface and grow away from it. A zone has one μ, which misplaces each
+electron that scatters in it. That adds (d/λ)²/12 to the mobility, so its length d is a share of the
+mean free path λ. The rules choose a cost: the answer converges whatever they say.
 """
 
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ class Mesh:
     band_edge: Real
     """(cell, 2): at both ends, less the sag."""
     sag: Real
-    """How far the true U lies below the line between a cell's nodes, more than in the first cell."""
+    """How far donors bend U below the line between a cell's nodes, beyond the first cell's."""
     mass: Real
     alpha: Real
     rate: Real
@@ -68,9 +68,9 @@ class Mesh:
     def charge(self, electrons: Real) -> Real:
         """The net positive charge at each inner node, for Poisson's equation to fourth order.
 
-        Charge bends U within a cell, so that its mean lies h²U″/12 below the line between the nodes.
-        Among equal cells the electrons' part of that cancels against their sitting at the nodes, and
-        the donors' part is the `sag`. Where the cells grow, a dipole at each node makes up the rest.
+        Charge bends U within a cell, so that its mean lies h²U″/12 below the line between the
+        nodes. Among equal cells the electrons' part of that cancels against their sitting at the
+        nodes, and the donors' part is the `sag`. Where cells grow, a dipole makes up the rest.
         """
         net = (self.doping[1:] + self.doping[:-1]) / 2 - (electrons / self.shares)[1:-1]
         shifted = np.zeros(len(electrons))
@@ -103,13 +103,25 @@ def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
     columns = (stack.means(values, nodes) for values in (stack.mass, stack.nonparabolicity, rates))
     mass, alpha, rate = columns
     fixed = charges_and_gaps(stack, nodes[1:-1], x)
-    return Mesh(nodes, np.searchsorted(nodes, cuts), edge, sag, mass, alpha, rate, stack.means(stack.doping, nodes), *fixed)
+    return Mesh(
+        nodes,
+        np.searchsorted(nodes, cuts),
+        edge,
+        sag,
+        mass,
+        alpha,
+        rate,
+        stack.means(stack.doping, nodes),
+        *fixed,
+    )
 
 
 def _sag(device: Device, nodes: Real) -> Real:
     """It steps wherever the doping does: see `Mesh.charge`."""
     stack, squares = device.stack, np.diff(nodes) ** 2
-    curvature = COULOMB * stack.means(stack.doping / stack.permittivity, nodes) * (device.drop is None)
+    curvature = (
+        COULOMB * stack.means(stack.doping / stack.permittivity, nodes) * (device.drop is None)
+    )
     return np.append(0.0, np.cumsum(np.diff(curvature) * (squares[1:] + squares[:-1]) / 24))
 
 
@@ -130,7 +142,9 @@ def _divided(walls: Real, samples: Real, sizes: Real) -> Real:
     """Marks from wall to wall, at most `sizes` apart. Those are given between the `samples`."""
     count = np.append(0.0, np.cumsum(np.diff(samples) / sizes))
     marks = [walls[:1]]
-    for (first, last), wall in zip(pairwise(np.interp(walls, samples, count)), walls[1:], strict=True):
+    for (first, last), wall in zip(
+        pairwise(np.interp(walls, samples, count)), walls[1:], strict=True
+    ):
         inner = np.linspace(first, last, int(np.ceil(last - first - 1e-6)) + 1)[1:-1]
         marks += [np.interp(inner, count, samples), np.array([wall])]
     return np.concatenate(marks)
@@ -149,7 +163,10 @@ def _graded(x: Real, places: Real, sizes: Real, growth: float) -> Real:
 def _sizes_at_interfaces(stack: Stack) -> Real:
     """Waves vary fastest where the band steps, as far as the step is high."""
     left, right = (stack.slice_at(stack.interfaces + way * 1e-6) for way in (-1, 1))
-    step, mass = np.abs(stack.start[right] - stack.end[left]), np.maximum(*stack.mass[[left, right]])
+    step, mass = (
+        np.abs(stack.start[right] - stack.end[left]),
+        np.maximum(*stack.mass[[left, right]]),
+    )
     decay = np.sqrt(KINETIC / (mass * step + 1e-12))
     usual = _CELL_AT_STEP * np.sqrt(_USUAL_MASS / np.maximum(mass, _USUAL_MASS))
     return np.asarray(np.clip(decay / _CELLS_IN_DECAY / 2, usual, _CELL_AT_JUNCTION))
@@ -165,12 +182,19 @@ def _cell_sizes(device: Device, samples: Real) -> Real:
     calm = (_distance(x, stack.interfaces) > depleted) & (stack.start == stack.end)[here]
     if device.drop:
         calm &= (x < device.drop[0]) | (x > device.drop[1])
-    sagging = np.sqrt(12 * _SAG_EV * stack.permittivity[here] / (COULOMB * np.abs(stack.doping[here]) + 1e-12))
+    sagging = np.sqrt(
+        12 * _SAG_EV * stack.permittivity[here] / (COULOMB * np.abs(stack.doping[here]) + 1e-12)
+    )
     # Nodes that are half a wavelength apart would reflect it, as a crystal does.
     fermi, inertia = np.cbrt(3 * np.pi**2 * doping) ** 2, stack.mass[here] / KINETIC
-    hot = kane_energy(fermi / inertia, stack.nonparabolicity[here]) + TAIL * device.left.thermal_energy
+    hot = (
+        kane_energy(fermi / inertia, stack.nonparabolicity[here])
+        + TAIL * device.left.thermal_energy
+    )
     fastest = inertia * hot * (1 + stack.nonparabolicity[here] * hot)
-    longest = np.minimum(np.where(calm, _LONGEST_CELL, np.minimum(sagging, _CELL_IN_FIELD)), np.pi / np.sqrt(fastest))
+    longest = np.minimum(
+        np.where(calm, _LONGEST_CELL, np.minimum(sagging, _CELL_IN_FIELD)), np.pi / np.sqrt(fastest)
+    )
     # A band that bends of itself, as in a grade, may hold waves as short as those at a step.
     slope = np.abs(stack.end - stack.start)[here] / stack.widths[here]
     airy = np.cbrt(KINETIC / (stack.mass[here] * slope + 1e-12))
@@ -189,5 +213,9 @@ def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
     # μ falls fastest just beyond the top of a barrier, which is at a step or among acceptors.
     beside = stack.doping[stack.slice_at(stack.interfaces + np.array([[-1e-6], [1e-6]]))]
     steps = np.isin(stack.interfaces, stack.steps) | (beside < 0).any(axis=0)
-    near = _graded(x, stack.interfaces, np.where(steps, _ZONE_AT_STEP, _ZONE_AT_JUNCTION), _ZONE_GROWTH)
-    return np.asarray(np.clip(np.minimum(near, path / _ZONES_IN_FREE_PATH), _SHORTEST_ZONE, _LONGEST_ZONE))
+    near = _graded(
+        x, stack.interfaces, np.where(steps, _ZONE_AT_STEP, _ZONE_AT_JUNCTION), _ZONE_GROWTH
+    )
+    return np.asarray(
+        np.clip(np.minimum(near, path / _ZONES_IN_FREE_PATH), _SHORTEST_ZONE, _LONGEST_ZONE)
+    )

@@ -2,13 +2,13 @@
 
     (ε U′)′ = (q²/ε₀)(N − n) at each node,   ln(forward flux) = ln(backward flux + J) at each cut
 
-Cuts keep their digits where a well is all but sealed off, and balances of single zones would not. But
-a thin zone, which exchanges little of what passes it, does not show in its cuts. It has the equation
-ln(gained) = ln(lost) in place of one of them, and so has a zone that is far from its balance.
+Cuts keep their digits where a well is all but sealed off, and balances of single zones would not.
+But a thin zone, which exchanges little of what passes it, does not show in its cuts. It has the
+equation ln(gained) = ln(lost) in place of one of them, and so has a zone far from its balance.
 
 The electrons' answer is exact for shifts of whole zones, and local within each. So a zone's inner
-nodes can be eliminated, which leaves a banded system with four unknowns for each zone: U at its cut,
-J, its μ, and y, the charge that it gains beyond the local answer −χ δU.
+nodes can be eliminated, which leaves a banded system with four unknowns for each zone: U at its
+cut, J, its μ, and y, the charge that it gains beyond the local answer −χ δU.
 """
 
 from typing import NamedTuple
@@ -72,7 +72,9 @@ class Linearised:
         gain, loss = (1 / side for side in self._sides(sums))
         self._table = table = self._responses(state, found, Balances(self._thin, gain, loss))
         reach = table.shape[1] // 2
-        self._terminal = np.clip(np.arange(len(gross))[:, None] + np.arange(-reach, reach + 1), -1, len(gross) - 1)
+        self._terminal = np.clip(
+            np.arange(len(gross))[:, None] + np.arange(-reach, reach + 1), -1, len(gross) - 1
+        )
         """For each place of the table: a zone, or −1 or their count for a lead."""
         self._condense(found.electrons, table[:-1, :, OF_CHARGE, BY_FERMI].sum(axis=1))
         by_flux = self.unit(found) * np.where(self.flux(found) < 0, gain, loss)
@@ -122,7 +124,9 @@ class Linearised:
         self._inner = inner
         between = self._coupling * inner[1:] * inner[:-1]
         padded = np.append(between, 0.0)  # LAPACK's wrapper takes no fewer than three rows
-        self._within = dgttrf(padded, np.append(np.where(inner, self._diagonal, 1.0), 1.0), padded)[:5]
+        self._within = dgttrf(padded, np.append(np.where(inner, self._diagonal, 1.0), 1.0), padded)[
+            :5
+        ]
         sources = np.zeros((3, len(density)))
         sources[0, mesh.cuts[:-1] + 1] = self._coupling[mesh.cuts[:-1]]
         sources[1, mesh.cuts[1:] - 1] = self._coupling[mesh.cuts[1:] - 1]
@@ -156,9 +160,13 @@ class Linearised:
                 add(row, kind, zone + step, unknown, value)
 
         table[:-1, table.shape[1] // 2, OF_CHARGE, BY_BAND] += self._stiffness
-        row, place = np.nonzero((self._terminal >= 0) & (self._terminal < count) & table.any(axis=(2, 3)))
+        row, place = np.nonzero(
+            (self._terminal >= 0) & (self._terminal < count) & table.any(axis=(2, 3))
+        )
         zone = self._terminal[row, place]
-        for kind, values in zip((_CHARGE, _BALANCE), table[row, place].transpose(1, 2, 0), strict=True):
+        for kind, values in zip(
+            (_CHARGE, _BALANCE), table[row, place].transpose(1, 2, 0), strict=True
+        ):
             add_by_causes(row, kind, zone, values[BY_BAND] * self._mean[:, zone])
             add(row, kind, zone, _MU, values[BY_FERMI])
         add(cuts, _CHARGE, cuts, _Y, -1.0)
@@ -170,8 +178,12 @@ class Linearised:
         add(cuts[[0, -1]], _POISSON, cuts[[0, -1]], _U, 1.0)
         add(zones[1:], _POISSON, zones[1:], _U, self._diagonal[first])
         for side, cells, zone in ((0, first, zones[1:]), (1, last, zones[:-1])):
-            add_by_causes(zones[1:], _POISSON, zone, self._coupling[cells] * self._ends[1 - side][:, cells])
-            add(zones[1:], _POISSON, zone, _Y, self._shape[side, cells] * (self._model.drop is None))
+            add_by_causes(
+                zones[1:], _POISSON, zone, self._coupling[cells] * self._ends[1 - side][:, cells]
+            )
+            add(
+                zones[1:], _POISSON, zone, _Y, self._shape[side, cells] * (self._model.drop is None)
+            )
         if haste and self._model.drop is None:  # the displacement current joins each cut's flux
             cells, zone = np.minimum(mesh.cuts, len(mesh.x) - 1), np.minimum(cuts, count - 1)
             field = (self._ends[1] - self._ends[0])[:, cells] * self._coupling[cells]
@@ -183,7 +195,9 @@ class Linearised:
         self._widths = below, above = int((rows - columns).max()), int((columns - rows).max())
         height = 2 * below + above + 1
         places = columns * height + below + above + rows - columns
-        band = np.bincount(places, values * self._scale[rows], size * height).reshape(size, height).T
+        band = (
+            np.bincount(places, values * self._scale[rows], size * height).reshape(size, height).T
+        )
         self._factors = dgbtrf(band, below, above, overwrite_ab=True)[:2]
 
     def _solve(self, poisson: Real, balance: Real, volts: float) -> Change:
@@ -193,17 +207,23 @@ class Linearised:
         known = np.zeros((len(cuts) + 1, 2))
         known[:-2, BY_BAND], known[-2] = self._means(free[:-1], free[1:]), -volts
         sides = np.zeros((len(cuts), _EACH))
-        sides[:, [_CHARGE, _BALANCE]] = -(self._rows @ known[self._terminal].reshape(len(cuts), -1, 1))[..., 0]
+        sides[:, [_CHARGE, _BALANCE]] = -(
+            self._rows @ known[self._terminal].reshape(len(cuts), -1, 1)
+        )[..., 0]
         sides[:, _BALANCE] -= balance
         if model.drop is None:
             first, last = cuts[1:-1], cuts[1:-1] - 1
             pull = self._coupling[first] * free[first + 1] + self._coupling[last] * free[last]
             sides[1:-1, _POISSON], sides[-1, _POISSON] = -poisson[first] - pull, -volts
         factors, pivots = self._factors
-        found = dgbtrs(factors, *self._widths, sides.ravel() * self._scale, pivots)[0].reshape(-1, _EACH)
+        found = dgbtrs(factors, *self._widths, sides.ravel() * self._scale, pivots)[0].reshape(
+            -1, _EACH
+        )
         causes = np.array([found[zone, _U], found[zone + 1, _U], found[zone, _Y]])
         potential = free + np.append(np.sum(self._ends[0] * causes, axis=0), found[-1, _U])
-        return Change(np.concatenate([potential, found[:-1, _MU], [volts]]), float(found[self._weakest, _J]))
+        return Change(
+            np.concatenate([potential, found[:-1, _MU], [volts]]), float(found[self._weakest, _J])
+        )
 
     def change(self, state: Real, found: Integrals) -> Change:
         """Newton's step at a fixed voltage, from this or a nearby state."""
@@ -212,7 +232,9 @@ class Linearised:
         field = np.diff(state[model.nodes]) * self._coupling
         poisson[1:-1] = np.diff(field) - model.mesh.charge(found.electrons)
         gained, lost = self._sides(found.sums)
-        return self._solve(poisson, (np.log(gained) - np.log(lost)) * (model.scattering is not None), 0.0)
+        return self._solve(
+            poisson, (np.log(gained) - np.log(lost)) * (model.scattering is not None), 0.0
+        )
 
 
 def _at_nodes(ends: Real) -> Real:

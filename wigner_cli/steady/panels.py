@@ -34,7 +34,9 @@ def panels(rows: int, columns: int) -> Real:
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
-    place = builder.add(builder.mul(arguments[1], builder.extract_value(array.shape, 1)), arguments[2])
+    place = builder.add(
+        builder.mul(arguments[1], builder.extract_value(array.shape, 1)), arguments[2]
+    )
     return builder.gep(builder.bitcast(array.data, _PANEL.vector.as_pointer()), [place])
 
 
@@ -78,7 +80,9 @@ def _of_llvm(name: str) -> Any:
     def apply(_: Any, panel: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             kind = ir.FunctionType(_PANEL.vector, [_PANEL.vector])
-            called = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{POINTS}f64")
+            called = cgutils.get_or_insert_function(
+                builder.module, kind, f"llvm.{name}.v{POINTS}f64"
+            )
             return builder.call(called, arguments)
 
         return _PANEL(_PANEL), build
@@ -94,7 +98,9 @@ sqrt, size, _nearest = map(_of_llvm, ("sqrt", "fabs", "rint"))
 def _power_of_two(_: Any, exponent: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         # Beside 2⁵², a whole number stands in the lowest bits.
-        lifted = builder.fadd(arguments[0], _PANEL.vector([2.0**_FRACTION_BITS + _EXPONENT_BIAS] * POINTS))
+        lifted = builder.fadd(
+            arguments[0], _PANEL.vector([2.0**_FRACTION_BITS + _EXPONENT_BIAS] * POINTS)
+        )
         bits = builder.shl(builder.bitcast(lifted, _WHOLE), _WHOLE([_FRACTION_BITS] * POINTS))
         return builder.bitcast(bits, _PANEL.vector)
 
@@ -106,9 +112,13 @@ def _exponent(_: Any, positive: Any) -> Any:
     """log₂, rounded down."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.lshr(builder.bitcast(arguments[0], _WHOLE), _WHOLE([_FRACTION_BITS] * POINTS))
+        bits = builder.lshr(
+            builder.bitcast(arguments[0], _WHOLE), _WHOLE([_FRACTION_BITS] * POINTS)
+        )
         short = builder.trunc(bits, ir.VectorType(ir.IntType(32), POINTS))
-        return builder.fsub(builder.sitofp(short, _PANEL.vector), _PANEL.vector([float(_EXPONENT_BIAS)] * POINTS))
+        return builder.fsub(
+            builder.sitofp(short, _PANEL.vector), _PANEL.vector([float(_EXPONENT_BIAS)] * POINTS)
+        )
 
     return _PANEL(_PANEL), build
 

@@ -146,7 +146,9 @@ def _sum_panel(
         for i in range(first, last):
             # The trapezoid rule, with Euler and Maclaurin's term for the slopes at its ends.
             by_plain, by_steep = get(cells, i, PLAIN), get(cells, i, STEEP)
-            by_slope = (by_plain * get(cells, i, ACROSS) + by_steep * get(cells, i, BENDS)) * (1 / 3)
+            by_slope = (by_plain * get(cells, i, ACROSS) + by_steep * get(cells, i, BENDS)) * (
+                1 / 3
+            )
             before = plain * by_plain + steep * by_steep + rising * by_slope
             electrons[i] = total((half + before) * weights)
             strength = weight(waves, i + 1)
@@ -157,7 +159,9 @@ def _sum_panel(
             charge = charge + before + half
         from_right = 4.0 * strength * get(zones, zone + 1, OWN)
         gained = feed * from_left + get(waves, last, SIDE + FEED) * from_right
-        lost = (rate * from_left + get(waves, last, SIDE + RATE) * from_right) * get(zones, zone + 1, SUPPLY)
+        lost = (rate * from_left + get(waves, last, SIDE + RATE) * from_right) * get(
+            zones, zone + 1, SUPPLY
+        )
         row[GAINED], row[LOST] = total(gained * weights), total(lost * weights)
         row[CHARGE] = total(charge * weights)
         row[_CHARGE_ERROR] = _error(charge * span, row[CHARGE], rule, broad, coarse)
@@ -216,7 +220,9 @@ class Integrator:
             table = self._sums[: len(live)]
             sums = (live @ table.reshape(len(live), -1)).reshape(table.shape[1:]).T
             flux = np.abs(sums[FORWARD] - sums[BACKWARD]) + sums[FORWARD] * bias / _USUAL_DEPTH_EV
-            allowed = self._tolerance * np.array([sums[CHARGE] + NOTABLE_CHARGE, flux + (bias == 0)])
+            allowed = self._tolerance * np.array(
+                [sums[CHARGE] + NOTABLE_CHARGE, flux + (bias == 0)]
+            )
             rough = live & (grid.high - grid.low > _NARROWEST_EV)
             rough[rough] = (table[rough, :, _CHARGE_ERROR:] > allowed.T).any(axis=(1, 2))
             wakes = waits & (supplied > _UNHEARD * self._tolerance * sums[FORWARD].min())

@@ -113,7 +113,14 @@ def _exchange(rows: Balances, row: int, waves: Real, node: int, column: int, giv
 
 @part
 def _map_zone(
-    chain: Chain, zone: int, side: int, rows: Balances, rule: Real, span: float, work: Work, own: Scratch
+    chain: Chain,
+    zone: int,
+    side: int,
+    rows: Balances,
+    rule: Real,
+    span: float,
+    work: Work,
+    own: Scratch,
 ) -> None:
     """Fill the zone's `maps`, but for its balance if that is a cut's."""
     cells, waves, zones = work
@@ -135,7 +142,9 @@ def _map_zone(
         local = _plus((bent * real, bent * rate), charge, _of_weight(waves, points, node))
         per_feed = strength * (plain + steep * squared(waves, node, 1 - side))
         of_charge = _plus(_times(local, turn), filled(1.0), of_charge)
-        of_charge = _plus(_plus(of_charge, per_feed * feed_in * survives, of_kept), per_feed * given, of_own)
+        of_charge = _plus(
+            _plus(of_charge, per_feed * feed_in * survives, of_kept), per_feed * given, of_own
+        )
         by_feed, by_own = by_feed + per_feed * survives, by_own + per_feed * held
         if step == count:
             break
@@ -150,9 +159,9 @@ def _map_zone(
     _keep(maps, zone + 1, _CHARGE, of_charge, by_feed, weights)
     put(maps, zone + 1, _OWN_CHARGE, by_own * weights)
     feeds = _plus((given * of_own[0], given * of_own[1]), feed_in * survives, of_kept)
-    for part in range(2):
-        put(maps, zone + 1, _TURN + part, turn[part])
-        put(maps, zone + 1, _FEEDS + part, feeds[part])
+    for half in range(2):
+        put(maps, zone + 1, _TURN + half, turn[half])
+        put(maps, zone + 1, _FEEDS + half, feeds[half])
     if rows.thin[zone]:
         link = 4.0 * get(points, entry, 0) * get(zones, zone + 1, OWN + 1 - side)
         beyond = 4.0 * get(points, leave, 0) * _exchange(rows, zone, waves, leave, other, given)
@@ -173,15 +182,21 @@ def _map_zone(
 
 
 @inlined
-def _sent(work: Work, maps: Real, terminal: int, side: int, node: int, y: Pair, feed: Panel) -> None:
+def _sent(
+    work: Work, maps: Real, terminal: int, side: int, node: int, y: Pair, feed: Panel
+) -> None:
     """From the nudged state at a node."""
     waves, column = work.waves, SIDE * side
     change = y[0] - get(waves, node, column + REAL), y[1] - get(waves, node, column + RATE)
-    _keep(maps, terminal, _SENT, change, feed - get(waves, node, column + FEED), filled(1 / _NUDGE_EV))
+    _keep(
+        maps, terminal, _SENT, change, feed - get(waves, node, column + FEED), filled(1 / _NUDGE_EV)
+    )
 
 
 @inlined
-def _map_cut(node: int, cut: int, side: int, rows: Balances, weights: Panel, waves: Real, own: Scratch) -> None:
+def _map_cut(
+    node: int, cut: int, side: int, rows: Balances, weights: Panel, waves: Real, own: Scratch
+) -> None:
     column, other, strength = SIDE * side, SIDE * (1 - side), 4.0 * get(own.points, node, 0)
     away, back = (-rows.loss[cut], rows.gain[cut]) if side else (rows.gain[cut], -rows.loss[cut])
     by_feed = away * strength * get(waves, node, other + RATE)
@@ -192,7 +207,9 @@ def _map_cut(node: int, cut: int, side: int, rows: Balances, weights: Panel, wav
 
 
 @inlined
-def _answer(maps: Real, row: int, column: int, change: Pair, feed: Panel, fed: Panel) -> tuple[float, float]:
+def _answer(
+    maps: Real, row: int, column: int, change: Pair, feed: Panel, fed: Panel
+) -> tuple[float, float]:
     by_feed = get(maps, row + 1, column + 2)
     by_band = get(maps, row + 1, column) * change[0] + get(maps, row + 1, column + 1) * change[1]
     return total(by_band + by_feed * feed), total(by_feed * fed)
@@ -230,13 +247,23 @@ def _spread(chain: Chain, side: int, thin: Real, work: Work, own: Scratch, out: 
             kept = get(zones, zone + 1, KEPT + side)
             feed = kept * feed + get(maps, zone + 1, _FEEDS) * change[0]
             feed = feed + get(maps, zone + 1, _FEEDS + 1) * change[1]
-            change = _times(change, (get(maps, zone + 1, _TURN), 0.0 - get(maps, zone + 1, _TURN + 1)))
+            change = _times(
+                change, (get(maps, zone + 1, _TURN), 0.0 - get(maps, zone + 1, _TURN + 1))
+            )
             fed, survives = fed * kept, survives * kept
 
 
 @part
 def _respond_to_panel(
-    chain: Chain, band: Band, low: float, high: float, rule: Real, rows: Balances, work: Work, own: Scratch, out: Real
+    chain: Chain,
+    band: Band,
+    low: float,
+    high: float,
+    rule: Real,
+    rows: Balances,
+    work: Work,
+    own: Scratch,
+    out: Real,
 ) -> None:
     solve_panel(chain, band, low, high, rule, work)
     shift, waves, zones = band.centre - _NUDGE_EV, work.waves, work.zones
@@ -262,7 +289,9 @@ def _respond_to_panel(
         for zone in range(count):
             _map_zone(chain, zone, side, rows, rule, high - low, work, own)
             slope, leave = get(own.slopes, zone + 1, 0), chain.cuts[zone + 1 - side]
-            out[zone, reach, OF_CHARGE, BY_FERMI] += total(slope * get(own.maps, zone + 1, _OWN_CHARGE))
+            out[zone, reach, OF_CHARGE, BY_FERMI] += total(
+                slope * get(own.maps, zone + 1, _OWN_CHARGE)
+            )
             if rows.thin[zone]:
                 link = 4.0 * get(own.points, leave, 0) * get(zones, zone + 1, OWN + side)
                 lost = slope * link * get(waves, leave, SIDE * (1 - side) + RATE)
@@ -272,7 +301,14 @@ def _respond_to_panel(
 
 @inner_kernel
 def respond(
-    chain: Chain, bands: Real, grid: Grid, rule: Real, rows: Balances, work: Work, own: Scratch, out: Real
+    chain: Chain,
+    bands: Real,
+    grid: Grid,
+    rule: Real,
+    rows: Balances,
+    work: Work,
+    own: Scratch,
+    out: Real,
 ) -> None:
     """Add to `out` (row, 2 reach + 1, of, by). The middle place is the zone after the row's cut."""
     for p in range(len(grid.band)):
@@ -280,4 +316,6 @@ def respond(
         reached = trimmed(chain, band, grid.high[p])
         first = len(chain.cuts) - len(reached.cuts)
         within = Balances(rows.thin[first:], rows.gain[first:], rows.loss[first:])
-        _respond_to_panel(reached, band, grid.low[p], grid.high[p], rule, within, work, own, out[first:])
+        _respond_to_panel(
+            reached, band, grid.low[p], grid.high[p], rule, within, work, own, out[first:]
+        )

@@ -1,7 +1,8 @@
 """The curve between two neighbouring states, as Hermite's cubic through them and their slopes.
 
 Its parameter is the field where that changes most. The field leaves one barrier for the other well
-before the bias turns back, so folds are gentle in it. The current is interpolated as ln(J/V), which is smooth at zero bias and over many decades.
+before the bias turns back, so folds are gentle in it. The current is interpolated as ln(J/V), which
+is smooth at zero bias and over many decades.
 """
 
 from dataclasses import dataclass
@@ -14,9 +15,10 @@ from wigner_cli.steady.green import TINY
 from wigner_cli.steady.mesh import Mesh
 from wigner_cli.steady.solver import Condition, Point
 
-# A field counts as the tilt of the bands, in eV, across the first length, and the voltage as a field
-# across the second. Where neutral doping passes the third, it screens, and a field is noise.
+# A field counts as the tilt of the bands, in eV, across the first length, and the voltage as a
+# field across the second. Where neutral doping passes the third, it screens, and a field is noise.
 _DIODE_NM, _DEVICE_NM, _SCREENING = 10.0, 100.0, 2e-4
+# What `roughness` allows: as shares of a step's length, and in ln J.
 _TURN, _STRAY, _TURN_OF_LOGARITHM, _STRAY_OF_LOGARITHM = 0.5, 0.3, 0.6, 0.04
 _SURE_EV = 1e-3  # a shorter step strays by the slopes' own error, if at all
 _CORNER_EV = 2e-4  # a ballistic current has corners, which no step is short enough for
@@ -80,7 +82,12 @@ class Segment:
 
     def _at(self, shares: Real, columns: slice) -> Real:
         rest = 1 - shares
-        basis = rest**2 * (1 + 2 * shares), shares**2 * (1 + 2 * rest), rest**2 * shares, -rest * shares**2
+        basis = (
+            rest**2 * (1 + 2 * shares),
+            shares**2 * (1 + 2 * rest),
+            rest**2 * shares,
+            -rest * shares**2,
+        )
         return np.asarray(np.transpose(basis) @ self._ends[:, columns])
 
     def curve(self, shares: Real) -> tuple[Real, Real]:
@@ -107,7 +114,10 @@ class Segment:
         turn, stray = slopes[1] - slopes[0], (slopes[0] + slopes[1]) / 2 - chord
         turns, strays = (np.abs(self._tilts(each[:-1])).max() / length for each in (turn, stray))
         strays *= min(length / _SURE_EV, 1.0)
-        of_current = max(abs(turn[-1]) / _TURN_OF_LOGARITHM, abs(stray[-1]) / (_STRAY_OF_LOGARITHM + _STRAY * abs(chord[-1] + stray[-1])))
+        of_current = max(
+            abs(turn[-1]) / _TURN_OF_LOGARITHM,
+            abs(stray[-1]) / (_STRAY_OF_LOGARITHM + _STRAY * abs(chord[-1] + stray[-1])),
+        )
         of_current = min(of_current, (length / _CORNER_EV) ** 2)
         return float(max((turns / _TURN) ** 2, (strays / _STRAY) ** 2, of_current, 1e-3))
 
@@ -116,7 +126,9 @@ class Segment:
         last = self.second
         weights = self._leading(last.slope)
         slope = last.slope / (weights @ last.slope)
-        onward = slope[-1] * (-1) ** self.falls if self.jumps else self.span * (self.weights @ slope)
+        onward = (
+            slope[-1] * (-1) ** self.falls if self.jumps else self.span * (self.weights @ slope)
+        )
         step = np.copysign(length, onward)
         behind, state = weights @ (self.first.state - last.state), last.state + step * slope
         if not self.jumps and step * behind < 0 and abs(behind) > abs(self.span) / 2:

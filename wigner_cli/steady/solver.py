@@ -1,9 +1,11 @@
-"""One steady state, by Newton's method. The voltage is an unknown too, fixed by one linear condition,
-so that a curve can be followed round a fold.
+"""One steady state, by Newton's method.
+
+The voltage is an unknown too, fixed by one linear condition, so that a curve can be followed round
+a fold.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.linalg import solve_banded
@@ -19,13 +21,17 @@ from wigner_cli.steady.newton import Change, Linearised
 from wigner_cli.steady.quadrature import BACKWARD, FORWARD, NOTABLE_CHARGE, Grid, Integrals
 
 _PER_FLUX = 1 / (2 * np.pi * HBAR)
-_SETTLED, _TRUSTED = 0.02, 3.0  # of the scale
-_AT_REST_V = 1e-10
-_LONGEST_STEP_EV = 0.15
 _COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
-_MOST_TIME_STEPS, _MOST_HASTENING = 150, 4.0
+_SETTLED, _TRUSTED = 0.02, 3.0  # changes that are slight, and that are still linear, in the scale
+_LONGEST_STEP_EV = 0.15
+_AT_REST_V = 1e-10  # below it the current is rounding
 _STILL_GOOD = 0.4  # how much steps must shrink in two iterations, for a linear form to serve on
-_SAME_GRID_EV, _SHARE_OF_STEP, _REMEMBERED, _MOST_ITERATIONS = 0.01, 0.02, 3, 8
+_MOST_ITERATIONS = 8  # for each linear form
+_REMEMBERED = 3  # linear forms: those at both ends of a segment, and of a refused step
+# A state so near another takes its grid, and is solved to this share of their distance.
+_SAME_GRID_EV, _SHARE_OF_STEP = 0.01, 0.02
+_MOST_TIME_STEPS, _MOST_HASTENING = 150, 4.0
+_Values = TypeVar("_Values", float, Real)
 
 
 class Condition(NamedTuple):
@@ -69,9 +75,10 @@ class Solver:
         self.by_voltage = np.append(np.zeros(model.size - 1), 1.0)
         self._linear: dict[Point, Linearised] = {}
 
-    def bias(self, voltage: float, current: float) -> float:
+    def bias(self, voltage: _Values, current: _Values) -> _Values:
         """Of the source."""
-        return self.circuit.at_rest(voltage, current)[2]
+        per_volt, per_current = (self.circuit.at_rest(*unit)[2] for unit in ((1, 0), (0, 1)))
+        return per_volt * voltage + per_current * current
 
     def at_bias(self, bias: float) -> Condition:
         per_volt = self.bias(1.0, 0.0)
@@ -108,19 +115,28 @@ class Solver:
         moves = np.abs(change) * np.minimum(matters, 1.0)
         current = linear.flux(found) * _PER_FLUX
         share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
-        return max(float(moves.max()) / self.scale, share * (state[-1] > _AT_REST_V))
+        return float(max(moves.max() / self.scale, share * (state[-1] > _AT_REST_V)))
 
-    def linear_at(self, point: Point) -> Linearised:
-        """It depends on the point alone, so a resumed curve goes on exactly as it would have."""
+    def _linear_at(self, point: Point) -> Linearised:
+        """It depends on the point alone, so a resumed curve goes on as it would have."""
         if point not in self._linear:
-            self._remember(point, Linearised(self.model, point.about, self.model.integrals(point.about, point.grid)))
+            self._remember(
+                point,
+                Linearised(self.model, point.about, self.model.integrals(point.about, point.grid)),
+            )
         return self._linear[point]
 
     def _remember(self, point: Point, linear: Linearised) -> None:
         self._linear = dict([*self._linear.items()][-_REMEMBERED:]) | {point: linear}
 
     def solve(
-        self, guess: Real, aim: Condition, near: Point | None = None, *, renewals: int = 2, sloped: bool = False
+        self,
+        guess: Real,
+        aim: Condition,
+        near: Point | None = None,
+        *,
+        renewals: int = 2,
+        sloped: bool = False,
     ) -> Point:
         """A linear form serves as long as it can, with Anderson's mixing for what it misses.
 
@@ -133,12 +149,13 @@ class Solver:
             grid = model.carried(near.grid, state)
             tolerance = np.clip(_SHARE_OF_STEP * apart / self.scale, tolerance / 100, tolerance)
         found = model.integrals(state, grid)
-        linear = self.linear_at(near) if near else Linearised(model, state, found)
+        linear = self._linear_at(near) if near else Linearised(model, state, found)
         before, past, is_fresh = [np.inf, np.inf], list[Real](), near is None
         for _ in range(_MOST_ITERATIONS * (1 + renewals)):
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
-            if not (is_fresh or size <= max(min(_STILL_GOOD * before[-2], 2 * before[-1], 1.0), tolerance)):
+            expected = max(min(_STILL_GOOD * before[-2], 2 * before[-1], 1.0), tolerance)
+            if not (is_fresh or size <= expected):
                 # Zones that are all but empty can take a while, and do no harm meanwhile.
                 renewals -= bool(np.abs(step.state[model.nodes]).max() > _SETTLED * self.scale)
                 if renewals < 0:
@@ -172,10 +189,12 @@ class Solver:
         state = self.model.admissible(voltage * self.by_voltage)
         found = self.model.integrals(state)
         current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * _PER_FLUX
-        return Point(state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid)
+        return Point(
+            state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid
+        )
 
     def relax(self, guess: Real, aim: Condition, *, sloped: bool = False) -> Point:
-        """Let the charge flow until it rests, by implicit steps in time. Slow, but hard to upset."""
+        """Let the charge flow until it rests, by implicit steps in time. Slow, but sure."""
         model, haste, grid = self.model, 1 / NOTABLE_CHARGE, None
         state, before = model.admissible(guess), np.zeros(model.nodes.stop)
         for _ in range(_MOST_TIME_STEPS):

@@ -35,7 +35,9 @@ def _across(waves: Real, node: int) -> Panel:
 
 
 @inner_kernel
-def _transmit(chain: Chain, bands: Real, grid: Grid, first: int, last: int, rule: Real, work: Work, out: Real) -> None:
+def _transmit(
+    chain: Chain, bands: Real, grid: Grid, first: int, last: int, rule: Real, work: Work, out: Real
+) -> None:
     """∫T dE for each panel, from the cut `first` to the cut `last`."""
     _, waves, zones = work
     for p in range(len(out)):
@@ -46,26 +48,34 @@ def _transmit(chain: Chain, bands: Real, grid: Grid, first: int, last: int, rule
             rightwards, leftwards = get(zones, zone + 1, OWN), get(zones, zone + 1, OWN + 1)
             beyond = get(waves, far, SIDE + RATE)
             from_right = beyond * rightwards * weight(waves, far)
-            share = from_right / (from_right + get(waves, near, RATE) * leftwards * weight(waves, near) + TINY)
+            share = from_right / (
+                from_right + get(waves, near, RATE) * leftwards * weight(waves, near) + TINY
+            )
             # How far the occupation falls across the zone, for the waves of each direction.
             onward = share * rightwards / (get(waves, far, RATE) + TINY)
-            back = (get(zones, zone + 1, KEPT + 1) * beyond + share * leftwards) / (get(waves, near, SIDE + RATE) + TINY)
+            back = (get(zones, zone + 1, KEPT + 1) * beyond + share * leftwards) / (
+                get(waves, near, SIDE + RATE) + TINY
+            )
             resistance = resistance + onward / (back * _across(waves, near) + TINY)
         out[p] = total(get(rule, 0, 1) * (grid.high[p] - grid.low[p]) / resistance)
 
 
 def spectra(model: Model, state: Real, core: tuple[float, float], edges: Real) -> tuple[Real, Real]:
-    """T across the `core` by energy, and states per eV and nm by (energy, node), between `edges`."""
+    """T across the `core`, and states per eV and nm by (energy, node), between `edges`."""
     chain, mesh, integrator = model.chain(state), model.mesh, model.integrator
     chain = chain._replace(fermis=chain.fermis * 0 + _FAR_ABOVE_EV)
     one_each = np.array([Band(0.0, 0.0, 0.0, chain.thermal_energy, 1 / chain.thermal_energy)])
-    found = integrator(chain, one_each, Grid(np.zeros(len(edges) - 1, int), edges[:-1].copy(), edges[1:].copy()))
+    found = integrator(
+        chain, one_each, Grid(np.zeros(len(edges) - 1, int), edges[:-1].copy(), edges[1:].copy())
+    )
     grid, states = found.solved, np.zeros((len(edges) - 1, len(mesh.nodes)))
     bins = np.searchsorted(edges, (grid.low + grid.high) / 2) - 1
     np.add.at(states, bins, integrator.electrons[found.rows])
     first, last = np.abs(mesh.nodes[mesh.cuts] - np.array(core)[:, None]).argmin(axis=1)
     passed = np.empty(len(bins))
     for rows in grid.in_calls(len(mesh.x), model.pulse):
-        _transmit(chain, one_each, grid.part(rows), first, last, RULE, integrator.work, passed[rows])
+        _transmit(
+            chain, one_each, grid.part(rows), first, last, RULE, integrator.work, passed[rows]
+        )
     widths = np.diff(edges)
     return np.bincount(bins, passed) / widths, states / np.outer(widths, mesh.shares)

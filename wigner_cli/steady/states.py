@@ -68,7 +68,11 @@ class SteadyState:
     @property
     def _zero(self) -> float:
         """U at the device's left end, in the solver's frame."""
-        return 0.0 if self.sign > 0 else self.model.built_in - self.point.voltage - self.model.mesh.sag[-1]
+        return (
+            0.0
+            if self.sign > 0
+            else self.model.built_in - self.point.voltage - self.model.mesh.sag[-1]
+        )
 
     @property
     def fermi(self) -> float:

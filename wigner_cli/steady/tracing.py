@@ -1,8 +1,8 @@
 """The whole curve of steady states, followed from equilibrium and round its folds.
 
 The steps follow from the curve alone, never from the biases that were asked for, so every question
-meets the same branch. A place on the curve is a number: a state's index, plus the share of the way to
-the next.
+meets the same branch. A place on the curve is a number: a state's index, plus the share of the way
+to the next.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from wigner_cli.arrays import Real, State
+from wigner_cli.steady.chain import is_direct
 from wigner_cli.steady.quadrature import Grid
 from wigner_cli.steady.segment import Segment
 from wigner_cli.steady.solver import Condition, Point, Solver
@@ -27,15 +28,17 @@ _MOST_BACKWARD = 120  # steps behind the highest bias, after which the way round
 _JUMP_V, _MOST_JUMPS = 2e-3, 5
 # Hot electrons that interfere across a long layer can fold the curve every few mV. Folds that keep
 # bias and current within the first share are crossed in leaps, of the second share of the bias.
-_RIPPLE, _LEAP = 0.05, 0.25
-_MOST_TRIES = 14
+_RIPPLE, _LEAP, _LONG_NM = 0.05, 0.25, 100.0
+_MOST_TRIES = 14  # enough to halve a segment down to the next figure
 _NEAR_FOLD_V = 1e-3  # how well a segment knows its fold
 
 
 class Trace:
     """`points` are converged, and in the order of the curve. Their biases are positive."""
 
-    def __init__(self, solver: Solver, stepped: Callable[[float], None], saved: State | None) -> None:
+    def __init__(
+        self, solver: Solver, stepped: Callable[[float], None], saved: State | None
+    ) -> None:
         """`stepped` hears the highest bias after each step, when `state` may be taken."""
         self.solver, self._stepped = solver, stepped
         self.points: list[Point] = []
@@ -51,7 +54,9 @@ class Trace:
             return
         self._length, ripples = saved["length"].tolist()
         self.ripples_from = ripples or None
-        grids = zip(*(np.split(saved[name], saved["panels"][:-1]) for name in Grid._fields), strict=True)
+        grids = zip(
+            *(np.split(saved[name], saved["panels"][:-1]) for name in Grid._fields), strict=True
+        )
         for index, grid in enumerate(grids):
             fields = {name: saved[name][index] for name in Point.ARRAYS}
             self._keep(Point(**fields, grid=Grid(*grid)), jumps=bool(saved["jumps"][index]))
@@ -92,10 +97,11 @@ class Trace:
         return segment if rough < _REFUSED_FROM else None, length * factor
 
     def _is_rippled(self) -> bool:
-        """Whether the curve has lately gone round two slight folds."""
+        """Whether the curve has lately gone round two slight folds, and has a cause for more."""
         biases, currents = self.biases[::SAMPLES], self.currents[::SAMPLES]
         turns = np.flatnonzero(np.diff(np.diff(biases) > 0))[-4:] + 1
-        if len(turns) < 4:
+        gaps = np.diff(self.solver.model.device.stack.steps)
+        if len(turns) < 4 or gaps.max(initial=0.0) < _LONG_NM:
             return False
         stretch = slice(turns[0], None)
         return all(np.ptp(each[stretch]) < _RIPPLE * each[-1] for each in (biases, currents))
@@ -106,7 +112,11 @@ class Trace:
         for rise in _LEAP * self.biases.max() / 2.0 ** np.arange(_MOST_JUMPS):
             earlier = np.flatnonzero(biases < biases[-1] - rise / 2)[-1]
             bias = self.biases.max() + rise
-            change = (last.state - self.points[earlier].state) * (bias - biases[-1]) / (biases[-1] - biases[earlier])
+            change = (
+                (last.state - self.points[earlier].state)
+                * (bias - biases[-1])
+                / (biases[-1] - biases[earlier])
+            )
             found = solver.relax(solver.stepped(last.state, change), solver.at_bias(bias))
             if found.converged:
                 return self._keep(found, jumps=True)
@@ -116,7 +126,10 @@ class Trace:
         if self.ripples_from is not None:
             return self._leap()
         if not self.segments:
-            guess, aim = self._raised(self.points[0], self._length), Condition(self.solver.by_voltage, self._length)
+            guess, aim = (
+                self._raised(self.points[0], self._length),
+                Condition(self.solver.by_voltage, self._length),
+            )
             found = self.solver.solve(guess, aim, renewals=20, sloped=True)
             if found.converged:
                 self._keep(found)
@@ -136,7 +149,9 @@ class Trace:
         solver, count = self.solver, int(np.ceil(np.argmax(self.biases) / SAMPLES))
         highest, self._length = float(self.biases.max()), 0.0
         for rise in _JUMP_V * 2.0 ** np.arange(_MOST_JUMPS):
-            found = solver.relax(self._raised(self.points[count], rise), solver.at_bias(highest + rise), sloped=True)
+            found = solver.relax(
+                self._raised(self.points[count], rise), solver.at_bias(highest + rise), sloped=True
+            )
             if found.converged:
                 break
         else:
@@ -144,7 +159,9 @@ class Trace:
         onward = Segment(solver.model.mesh, self.points[count], found, jumps=True)
         branch = self._way_back(replace(onward, falls=True))
         del self.points[count + 1 :], self.segments[count:]
-        self.biases, self.currents = (each[: SAMPLES * count + 1] for each in (self.biases, self.currents))
+        self.biases, self.currents = (
+            each[: SAMPLES * count + 1] for each in (self.biases, self.currents)
+        )
         for point in branch[::-1]:
             self._keep(point, jumps=point is branch[-1])
         self._length = _JUMP_V / 10
@@ -155,7 +172,9 @@ class Trace:
         while length > _SHORTEST_EV and len(branch) < _MOST_BACKWARD:
             segment, length = self._beyond(behind, length)
             if segment:
-                before, after = (self.solver.bias(p.voltage, p.current) for p in (segment.first, segment.second))
+                before, after = (
+                    self.solver.bias(p.voltage, p.current) for p in (segment.first, segment.second)
+                )
                 if after >= before:
                     break
                 branch.append((behind := segment).second)
@@ -174,7 +193,8 @@ class Trace:
         return True
 
     def reach(self, bias: float) -> None:
-        if self.biases.max() < bias:
+        is_highest = (self.biases >= np.maximum.accumulate(self.biases))[::SAMPLES]
+        if self.biases[::SAMPLES][is_highest][-1] < bias:
             self.extend(lambda: self.biases[-1] >= bias)
 
     def crossings(self, bias: float, *, rising: bool = True) -> list[float]:
@@ -187,7 +207,9 @@ class Trace:
 
     def around(self, bias: float, place: float | None) -> tuple[Real, Real]:
         """The currents of the states before a place, and of those after it."""
-        count = np.searchsorted(self.biases[::SAMPLES], bias) if place is None else int(np.ceil(place))
+        count = (
+            np.searchsorted(self.biases[::SAMPLES], bias) if place is None else int(np.ceil(place))
+        )
         return self.currents[::SAMPLES][:count], self.currents[::SAMPLES][count:]
 
     def segment_at(self, place: float) -> tuple[Segment, float]:
@@ -197,7 +219,7 @@ class Trace:
     def at(self, bias: float, place: float | None) -> Point:
         """The state at `bias` near a place, or with None beyond the curve's end."""
         solver, aim = self.solver, self.solver.at_bias(bias)
-        if place is None and solver.model.scattering is None and solver.model.device.circuit is None:
+        if place is None and is_direct(solver.model.device):
             return solver.ballistic(bias)
         if place is None:
             guess = self._raised(self.points[-1], bias - self.biases[-1])
@@ -209,7 +231,8 @@ class Trace:
             return solver.relax(segment.guess(share)[0], aim)
         guess, hold = segment.guess(share)
         found = solver.solve(guess, aim, segment.nearer(share))
-        turns = len(set(np.sign(np.diff(solver.bias(*segment.curve(np.linspace(-0.25, 1.25, 13))))))) > 1
+        rises = np.diff(solver.bias(*segment.curve(np.linspace(-0.25, 1.25, 13)))) > 0
+        turns = rises.any() and not rises.all()
         moved = abs(hold.weights @ found.state - hold.value) / abs(segment.span)
         if found.converged and moved < (1 / SAMPLES if turns else 0.5):
             return found
@@ -219,17 +242,27 @@ class Trace:
         """Next to a fold the bias hardly fixes the state, so it is sought along the curve."""
         solver, tried = self.solver, list[tuple[float, Point]]()
         before, after = solver.bias(*segment.curve(share + np.array([-1e-6, 1e-6])))
-        short, beyond = (solver.bias(p.voltage, p.current) - bias for p in (segment.first, segment.second))
+        short, beyond = (
+            solver.bias(p.voltage, p.current) - bias for p in (segment.first, segment.second)
+        )
         bracket = [0.0, 1.0] if short * beyond < 0 else None
         for _ in range(_MOST_TRIES):
-            found = solver.solve(*segment.guess(share), segment.nearer(share), renewals=6, sloped=True)
+            found = solver.solve(
+                *segment.guess(share), segment.nearer(share), renewals=6, sloped=True
+            )
             if not found.converged:
                 break
             off = bias - solver.bias(found.voltage, found.current)
             tried.append((abs(off), found))
-            slope = solver.bias(found.slope[-1], found.rise) * segment.span / (segment.weights @ found.slope)
+            slope = (
+                solver.bias(found.slope[-1], found.rise)
+                * segment.span
+                / (segment.weights @ found.slope)
+            )
             has_turned = slope * (after - before) <= 0
-            if abs(off) < _NEAR_FOLD_V / 100 or (has_turned and (abs(off) < _NEAR_FOLD_V or not bracket)):
+            if abs(off) < _NEAR_FOLD_V / 100 or (
+                has_turned and (abs(off) < _NEAR_FOLD_V or not bracket)
+            ):
                 break
             tried_share, share = share, share + float(np.clip(off / slope, -0.25, 0.25))
             if bracket:

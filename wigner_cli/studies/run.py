@@ -1,6 +1,7 @@
 """One march in time: `wigner run`."""
 
 from wigner_cli.config.models import Config
+from wigner_cli.marching.records import stored_grid
 from wigner_cli.marching.transient import Streamer, plan_run
 from wigner_cli.monitor import Monitor
 from wigner_cli.results.writer import Destination
@@ -9,4 +10,4 @@ from wigner_cli.studies.writing import writing
 
 def run(config: Config, destination: Destination, monitor: Monitor) -> None:
     with writing(config, destination, "run", monitor) as (config, writer):
-        Streamer(plan_run(config, writer.record.get("grid")), writer).run()
+        Streamer(plan_run(config, stored_grid(writer)), writer).run()

@@ -12,7 +12,7 @@ from wigner_cli.config.models import Config, Sweep, duration, edition_of
 from wigner_cli.errors import SettingError
 from wigner_cli.marching import recording
 from wigner_cli.marching.plan import Described, Plan, make_plan
-from wigner_cli.marching.records import begin_record, planned, warm_up
+from wigner_cli.marching.records import begin_record, planned, stored_grid, warm_up
 from wigner_cli.marching.tasks import steady_point, whole_ramp
 from wigner_cli.marching.transient import Streamer, Transient
 from wigner_cli.monitor import Monitor
@@ -38,7 +38,7 @@ def sweep(config: Config, destination: Destination, monitor: Monitor) -> None:
         # A single ramp is stored differently if a worker runs it, so a resume keeps to the old way.
         for_a_worker = "tasks" in writer.record if writer.saved else settings.scheduler
         if settings.rate and not (settings.vary or for_a_worker):
-            plan = _plan_ramp(settings, config, writer.record.get("grid"))
+            plan = _plan_ramp(settings, config, stored_grid(writer))
             Streamer(_ramp(settings, plan), writer).run()
             return
         curves = variations(config, ("sweep.", "bias.", "ac."), monitor)
