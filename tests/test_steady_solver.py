@@ -68,6 +68,10 @@ def test_the_contacts_resistance_is_in_series():
     assert resistance(contact_resistance=10) - resistance() == pytest.approx(1e-7, rel=0.005)
 
 
+def test_the_thinnest_device_has_a_current():
+    assert iv(slab(1), at=[0.01])["current"][0] > 0
+
+
 def test_it_is_the_marched_curve():
     biases = [0.05, 0.15, 0.26, 0.35, 0.5]
     with (

@@ -208,16 +208,20 @@ class Curve:
             yield from sorted(found, key=lambda place: place.along or 0.0)
 
     def bistable(self) -> list[list[float]]:
-        """The ranges of bias with two stable states, of what has been traced."""
+        """The ranges of bias with several stable states, of what has been traced."""
         ranges = []
-        for sign, trace in sorted(self._traces.items()):
+        for sign, trace in self._traces.items():
             behind = trace.biases < np.maximum.accumulate(trace.biases)
             for first, stop in np.flatnonzero(np.diff(behind, append=False)).reshape(-1, 2):
-                ends = trace.biases[first : stop + 1].min(), trace.biases[first]
-                ranges += [sorted(sign * float(end) for end in ends)] * bool(
-                    ends[1] - ends[0] > _PAST_FOLD_V
-                )
-        return sorted(ranges)
+                low, high = float(trace.biases[first : stop + 1].min()), float(trace.biases[first])
+                ranges += [sorted([sign * low, sign * high])] * (high - low > _PAST_FOLD_V)
+        joined: list[list[float]] = []
+        for low, high in sorted(ranges):
+            if joined and low <= joined[-1][1]:
+                joined[-1][1] = max(joined[-1][1], high)
+            else:
+                joined.append([low, high])
+        return joined
 
 
 @cache

@@ -20,7 +20,7 @@ from wigner_cli.physics.poisson import charges_and_gaps
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.green import TAIL
 
-MOST_CELLS = 40_000
+_FEWEST_CELLS, _MOST_CELLS = 4, 40_000
 # Sizes are in nm, at a coarseness of 1.
 _CELL_AT_STEP, _CELL_AT_JUNCTION, _CELL_IN_FIELD, _LONGEST_CELL = 0.3, 0.6, 3.0, 8.0
 _CELL_GROWTH = 0.1
@@ -85,14 +85,14 @@ def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
     wanted = np.concatenate([[0.0, stack.length], stack.interfaces, device.drop or ()])
     walls = walls[_distance(walls, np.sort(wanted)) < 1e-8]
     fine = _samples(walls)
-    cell_size = cells * _cell_sizes(device, fine)
+    cell_size = np.minimum(cells * _cell_sizes(device, fine), stack.length / _FEWEST_CELLS)
     zone_size = zones * _zone_sizes(device, rates, fine)
     cuts = _divided(walls, fine, zone_size)
     nodes = _divided(cuts, fine, cell_size)
-    if len(nodes) > MOST_CELLS:
+    if len(nodes) > _MOST_CELLS:
         raise SettingError(
             f"device.layers: the steady solver would need {len(nodes):,} cells, beyond its limit of"
-            f" {MOST_CELLS:,}. Shorten the stack, or lower grid.accuracy."
+            f" {_MOST_CELLS:,}. Shorten the stack, or lower grid.accuracy."
         )
     x, widths = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
     # The line through Gauss's two points has the cell's mean and its mean slope.
