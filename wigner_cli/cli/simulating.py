@@ -75,7 +75,7 @@ def _summarise(path: Path, quiet: bool) -> dict[str, Any]:
 def iv(**given: Any) -> None:
     """Find the steady I-V curve, without marching.
 
-    With no --step it chooses the biases, and with no --to it goes on past the first valley.
+    With no --step it chooses the biases, and with no --to it goes on past the well's valley.
     """
     _simulate("iv", **given)
 

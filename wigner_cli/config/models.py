@@ -146,7 +146,7 @@ class Scattering(Table):
     """Without this table a march is ballistic, and `iv` with Poisson's equation assumes 100 fs."""
 
     relaxation_time: f.Lifetime
-    """τ."""
+    """τ, for the layers that have none of their own."""
     target: Annotated[Literal["thermal", "equilibrium", "local"], AnyCase] = "thermal"
     """Relax to the local quantum equilibrium, the ballistic zero-bias state, or the contacts' f."""
 
