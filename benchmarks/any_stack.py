@@ -14,9 +14,12 @@ from benchmarks.devices import Raw
 from wigner_cli.config.build import build_device
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
+from wigner_cli.steady.solver import Solver
+from wigner_cli.steady.states import SteadyState
 
 SEEDS = range(300)
 _SMALL_V = 1e-5
+_FEW_LAYERS = 9
 
 
 @dataclass
@@ -40,11 +43,32 @@ class Findings:
     """Whether `verify` bounds each that is over 1 %."""
 
 
-def _currents(raw: Raw, biases: list[float], **settings: object) -> np.ndarray:
+def _states(raw: Raw, biases: list[float], **settings: object) -> list[SteadyState]:
     config = wigner_cli.load_config(raw, settings)
     curve = Curve(build_device(config), RESOLUTIONS[config.grid.accuracy])
-    states = map(curve.state, curve.follow(biases))
+    return [curve.state(place) for place in curve.follow(biases)]
+
+
+def _of(states: list[SteadyState]) -> np.ndarray:
     return np.array([state.current if state.converged else np.nan for state in states])
+
+
+def _currents(raw: Raw, biases: list[float], **settings: object) -> np.ndarray:
+    return _of(_states(raw, biases, **settings))
+
+
+def _refined(states: list[SteadyState]) -> np.ndarray:
+    """The `fine` currents, each from its `standard` state. Many periods take minutes to trace."""
+    coarse, solver, found = states[0].model, Solver(states[0].model.device, RESOLUTIONS["fine"]), []
+    mesh, cuts = solver.model.mesh, coarse.mesh.nodes[coarse.mesh.cuts]
+    zones = np.searchsorted(cuts, mesh.x[mesh.cuts[:-1]]) - 1
+    for state in states:
+        known = state.point.state
+        potential = np.interp(mesh.nodes, coarse.mesh.nodes, known[coarse.nodes])
+        guess = np.concatenate([potential, known[coarse.zones][zones], known[-1:]])
+        point = solver.solve(guess, solver.at_bias(abs(state.bias)), renewals=8)
+        found.append(SteadyState(state.bias, state.sign, point, solver))
+    return _of(found)
 
 
 def _with_layers(raw: Raw, layers: list[Raw]) -> Raw:
@@ -85,7 +109,8 @@ def examine(seed: int, *, thorough: bool = True) -> Findings:
     raw, bias = stacks.of_any_kind(seed)
     random, layers = np.random.default_rng(seed), raw["device"]["layers"]
     biases, near = [round(bias * part / 5, 4) for part in range(1, 6)], [round(bias / 5, 4)]
-    below, above, *usual = found = _currents(raw, [-_SMALL_V, _SMALL_V, *biases])
+    states = _states(raw, [-_SMALL_V, _SMALL_V, *biases])
+    below, above, *usual = found = _of(states)
     inner = int(random.integers(1, len(layers) - 1))
     split = _gap(_currents(_split(raw, inner), near), usual[0])
     mirrored = _gap(-_currents(_mirrored(raw), [-near[0]]), usual[0])
@@ -104,7 +129,11 @@ def examine(seed: int, *, thorough: bool = True) -> Findings:
         seed, len(found), good, split, mirrored, _gap(-below, above), nudged, halfway
     )
     if thorough:
-        errors = np.abs(usual / _currents(raw, biases, **{"grid.accuracy": "fine"}) - 1)
+        is_long = len(layers) > _FEW_LAYERS
+        fine = (
+            _refined(states[2:]) if is_long else _currents(raw, biases, **{"grid.accuracy": "fine"})
+        )
+        errors = np.abs(usual / fine - 1)
         findings.errors = errors.tolist()
         if off := [(v, error) for v, error in zip(biases, errors, strict=True) if error > 0.01]:
             stated = wigner_cli.verify(raw, iv=True, at=[v for v, _ in off])["quantities"]

@@ -13,7 +13,7 @@ from benchmarks.pages import blocks
 from tests.helpers import CONFIGS, ROOT, refusal, write
 
 TUTORIAL = ROOT / "docs" / "tutorial.md"
-FITTED = {"device.layers.second_barrier.thickness": 2.0965, "device.contact_resistance": 6.217}
+FITTED = {"device.layers.second_barrier.thickness": 2.1003, "device.contact_resistance": 5.83}
 needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
 
 
@@ -37,7 +37,7 @@ def test_the_tutorials_diode_in_ngspice():
     small = wigner_cli.ac(wigner_cli.load_config(curve.config, settings), fmax=500)
     wigner_cli.export(curve, "rtd.cir", admittance=small)
 
-    bias, current = swept("dc V1 0 0.88 0.001", "i(V1)")
+    bias, current = swept(f"dc V1 0 {curve['bias'][-1] + 0.001} 0.001", "i(V1)")
     ours = curve["current"] * 1e-8
     assert np.interp(curve["bias"], bias, -current) == pytest.approx(ours, abs=0.02 * ours.max())
 

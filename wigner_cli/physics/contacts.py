@@ -23,6 +23,11 @@ def kane_energy(parabolic: Real, alpha: float | Real) -> Real:
     return np.asarray(2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic)))
 
 
+def fermi_k2(doping: Real) -> Real:
+    """The square of the Fermi wavenumber that neutral layers have at 0 K, in 1/nm²."""
+    return np.asarray(np.cbrt(3 * np.pi**2 * np.maximum(doping, 0)) ** 2)
+
+
 @dataclass(frozen=True)
 class Contact:
     fermi: float

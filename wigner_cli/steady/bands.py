@@ -9,7 +9,7 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, KINETIC
-from wigner_cli.physics.contacts import kane_energy
+from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.steady.green import TAIL, Band
 
@@ -29,7 +29,7 @@ def transverse_bands(device: Device, rate: float, count: int) -> Real:
     stack, kt, leads = device.stack, device.left.thermal_energy, list(device.regions.leads)
     inertia = float(np.mean(stack.mass[leads])) / KINETIC
     alpha = float(np.mean(stack.nonparabolicity[leads]))
-    seas = np.cbrt(3 * np.pi**2 * np.maximum(stack.doping, 0)) ** 2
+    seas = fermi_k2(stack.doping)
     deepest = max(seas.max(), 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0))
     deepest, emitter = kane_energy(np.array([deepest, seas[leads].max()]) / inertia, alpha)
     if not stack.doping[[0, -1]].all() or device.drop:

@@ -5,6 +5,7 @@ import numpy as np
 from wigner_cli.notices import Warnings, keep_worst, sized
 from wigner_cli.physics.collisions import softness
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
+from wigner_cli.physics.contacts import fermi_k2
 from wigner_cli.physics.device import Device
 from wigner_cli.steady.screening import unscreened
 from wigner_cli.steady.states import SteadyState
@@ -43,7 +44,7 @@ def _blurred(state: SteadyState, device: Device) -> Warnings:
     """
     mesh, kt, way = state.model.mesh, state.model.kt, state.sign
     doping, mass, rate = (each[::way] for each in (mesh.doping, mesh.mass, mesh.rate))
-    fermi = KINETIC / mass * np.cbrt(3 * np.pi**2 * np.maximum(doping, 0)) ** 2
+    fermi = KINETIC / mass * fermi_k2(doping)
     lost = HBAR * rate / 2 / np.sqrt(softness(kt) * np.maximum(fermi, kt))
     counted = (lost > _MOST_LOST) & (np.abs(state.density - doping) < doping / 5)
     share = -np.diff(state.potential) @ (counted[1:] & counted[:-1]) / (state.voltage or np.inf)

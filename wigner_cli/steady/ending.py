@@ -38,13 +38,12 @@ def has_ended(trace: Trace, sample: int) -> bool:
 
 
 def _sunken(state: SteadyState) -> int:
-    """The levels below all of the emitter's band, from its lead to the barriers."""
+    """The levels below the emitter's notch, which lies between its highest point and the core."""
     device = state.model.device
     regions = device.regions
-    emitter = (state.x > device.stack.edges[regions.leads[0]]) & (
-        state.x < (regions.core or regions.active)[0]
-    )
-    bottom = state.band_edge[emitter].min(initial=state.fermi)
+    first, stop = device.stack.edges[regions.leads[0]], (regions.core or regions.active)[0]
+    emitter = np.append(-np.inf, state.band_edge[(state.x > first) & (state.x < stop)])
+    bottom = emitter[np.argmax(emitter) :].min()
     return sum(level.energy < bottom for level in state.levels())
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
-from wigner_cli.physics.contacts import kane_energy
+from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import charges_and_gaps
 from wigner_cli.physics.stack import Stack
@@ -29,7 +29,8 @@ _ZONE_AT_STEP, _ZONE_AT_JUNCTION, _ZONE_GROWTH = 1.0, 4.0, 0.3
 _SHORTEST_ZONE, _LONGEST_ZONE = 1.0, 30.0
 _ZONES_IN_FREE_PATH = 4.0
 _USUAL_MASS = 0.067
-_DEPLETING_V, _SAG_EV = 2.0, 0.003
+_DEPLETING_V = 2.0  # the most that a doped layer is expected to drop
+_SAG_EV = 0.003  # how far a depleted layer's band may bend within a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +187,7 @@ def _cell_sizes(device: Device, samples: Real) -> Real:
         12 * _SAG_EV * stack.permittivity[here] / (COULOMB * np.abs(stack.doping[here]) + 1e-12)
     )
     # Nodes that are half a wavelength apart would reflect it, as a crystal does.
-    fermi, inertia = np.cbrt(3 * np.pi**2 * doping) ** 2, stack.mass[here] / KINETIC
+    fermi, inertia = fermi_k2(doping), stack.mass[here] / KINETIC
     hot = (
         kane_energy(fermi / inertia, stack.nonparabolicity[here])
         + TAIL * device.left.thermal_energy
@@ -205,7 +206,7 @@ def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
     stack, x = device.stack, (samples[1:] + samples[:-1]) / 2
     here = stack.slice_at(x)
     mass, rate = stack.mass[here], rates[here]
-    fermi = KINETIC / mass * np.cbrt(3 * np.pi**2 * np.maximum(stack.doping[here], 0)) ** 2
+    fermi = KINETIC / mass * fermi_k2(stack.doping[here])
     fermi /= 1 + stack.nonparabolicity[here] * fermi
     # The energy whose root gives the typical speed along x. No level is sharper than ħ/τ.
     typical = np.maximum(np.maximum(device.left.thermal_energy, 2 * fermi / 3), HBAR * rate)

@@ -39,7 +39,8 @@ from wigner_cli.steady.response import (
     scratch_for,
 )
 
-_THIN, _LOPSIDED = 0.02, 0.3
+_THIN = 0.02  # of the flux across its cuts: what a thin zone exchanges at most
+_LOPSIDED = 0.3  # of its gain or its loss: what the other is at most
 _PASSING = 0.1  # how much the μ of a zone counts that passes the current on, and holds no charge
 _LEAST_REACH, _FACTORING_BUDGET = 48, 2e6  # zones; and zones times the square of that
 _U, _J, _Y, _MU, _EACH = range(5)
