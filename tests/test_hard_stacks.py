@@ -7,7 +7,7 @@ import pytest
 
 import wigner_cli
 from benchmarks.steady import varactor
-from tests.helpers import DATA
+from tests.helpers import DATA, warnings_of
 
 STEADY = DATA / "reference" / "steady"
 
@@ -70,6 +70,12 @@ def test_each_accuracy_is_met_and_verify_bounds_it(name, bias):
     error = report["quantities"]["current_A_cm2"]["estimated_relative_error"]
     assert draft == pytest.approx(fine, rel=0.05, abs=0)
     assert abs(report["current"] / fine - 1) < min(error, 0.01)
+
+
+def test_a_faint_current_in_the_cold_is_warned_of():
+    for kelvin, warned in ((20, True), (77, False)):
+        config = stack("thick_barrier", device__temperature=kelvin, grid__accuracy="draft")
+        assert ("So faint" in warnings_of(wigner_cli.iv(config, at=[0.05]))) == warned
 
 
 def test_one_bias_is_on_the_branch_of_the_whole_curve():

@@ -4,7 +4,7 @@ import numpy as np
 
 from wigner_cli.notices import Warnings, keep_worst, sized
 from wigner_cli.physics.collisions import softness
-from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
+from wigner_cli.physics.constants import AMPS_PER_CM2, COULOMB, HBAR, KINETIC
 from wigner_cli.physics.contacts import fermi_k2
 from wigner_cli.physics.device import Device
 from wigner_cli.steady.screening import unscreened
@@ -14,6 +14,7 @@ _USUAL_GAP_EV = 1.0  # for a p layer of no named material
 _CM_PER_S = 1e8  # in 1 nm/fs
 # Electrons in III-V semiconductors drift no faster than about this, but for a first overshoot.
 _SATURATION, _OVERSHOOT_NM = 0.15, 100.0
+_FAINTEST_S_CM2 = 1e-3  # below it, random cold barriers were up to half off with the zones' size
 _MOST_LOST = 0.17  # at which Ohm's law is off by a tenth
 
 
@@ -33,6 +34,13 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
             "Hot electrons interfere across a long layer, and fold the curve every few mV. Those"
             " folds are not followed, so each point is one of several that lie some per cent"
             " apart. A shorter relaxation_time in the long layers damps them."
+        )
+    kt, conductance = state.model.kt, state.current * AMPS_PER_CM2 / (state.voltage or np.nan)
+    if softness(kt) > kt and conductance < _FAINTEST_S_CM2:
+        found["tails"] = (
+            "So faint a current in the cold can be carried by scattering below a band edge, which"
+            f" the model blurs by {1e3 * softness(kt):g} meV. Take it as an order of magnitude, and"
+            " run `wigner verify --iv`."
         )
     return found | _saturated(state, device) | _blurred(state, device)
 
