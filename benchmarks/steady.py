@@ -120,7 +120,8 @@ def varactor(config: object, biases: list[float]) -> Varactor:
 
 def stacked_varactor() -> None:
     began = time.perf_counter()
-    found = varactor(STACKS / "stacked_varactor.toml", biases := [0, 1.5, 3, 5])
+    config = wigner_cli.load_config(STACKS / "stacked_varactor.toml", {"grid.accuracy": "draft"})
+    found = varactor(config, biases := [0, 1.5, 3, 5])
     rows = zip(
         biases[1:], found.current[1:], 1e9 * found.capacitance, 1e9 * found.expected, strict=True
     )
@@ -140,13 +141,12 @@ def short_contacts() -> None:
         settings = {f"device.layers.{side}.thickness": length for side in ("emitter", "collector")}
         settings |= {
             "scattering.relaxation_time": 100,
-            "grid.accuracy": "draft",
             "grid.window": False,
         }
         flags = (CONFIGS / "rtd.toml", "--at", ",".join(map(str, biases)))
         solved, marched = (
-            simulate(f"{verb}_{length}", verb, *flags, settings=settings)["current"]
-            for verb in ("iv", "sweep")
+            simulate(f"{verb}_{length}", verb, *flags, *more, settings=settings)["current"]
+            for verb, *more in (["iv"], ["sweep", "--set=grid.accuracy=draft"])
         )
         return [f"{length} nm", *(f"{gap:+.0%}" for gap in solved / marched - 1)]
 
