@@ -5,8 +5,8 @@ import pytest
 
 from tests.helpers import CONFIGS, RTD, call, case, hold, refusal, run, started
 from wigner_cli.physics.constants import HBAR
-from wigner_cli.schemes.chebyshev.acceleration import SpectralForce
-from wigner_cli.schemes.chebyshev.collocation import Collocation
+from wigner_cli.schemes.phase_space.chebyshev.acceleration import SpectralForce
+from wigner_cli.schemes.phase_space.chebyshev.collocation import Collocation
 from wigner_cli.schemes.terminals import CURRENT
 
 BARRIERS = CONFIGS / "paper_double_barrier.toml"

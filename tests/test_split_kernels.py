@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from tests.helpers import RTD, hold, started
-from wigner_cli.schemes import fftw, terminals
-from wigner_cli.schemes.split import advection
-from wigner_cli.schemes.split.acceleration import (
+from wigner_cli.schemes import terminals
+from wigner_cli.schemes.phase_space import fftw
+from wigner_cli.schemes.phase_space.split import advection
+from wigner_cli.schemes.phase_space.split.acceleration import (
     Phases,
     accelerate,
     accelerate_and_collide,
     fill_phases,
 )
-from wigner_cli.schemes.split.team import take_steps
+from wigner_cli.schemes.phase_space.split.team import take_steps
 
 _SHIFTS = np.linspace(-3.7, 3.7, 10)
 

@@ -15,7 +15,7 @@ from wigner_cli.physics import constants, poisson
 from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.contacts import Contact, Holes, neutral_contact
 from wigner_cli.physics.force import smooth_potential
-from wigner_cli.schemes.relaxation import relax
+from wigner_cli.schemes.phase_space.relaxation import relax
 from wigner_cli.steady.transfer import transfer_matrices
 
 

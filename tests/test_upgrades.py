@@ -9,7 +9,7 @@ import pytest
 
 import wigner_cli
 from tests.helpers import DATA, RTD, call, refusal, summary
-from wigner_cli.schemes.split import layout
+from wigner_cli.schemes.phase_space.split import layout
 
 STORED = DATA / "format1"
 AUTOMATIC = STORED / "automatic.toml"

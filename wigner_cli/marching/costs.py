@@ -15,20 +15,14 @@ from wigner_cli.physics.device import Device
 from wigner_cli.results.writer import refuse_if_huge
 from wigner_cli.steady.chain import RESOLUTIONS, Model
 
-_NS_PER_POINT = {"split": 4.0, "chebyshev": 60.0}  # for each step
 _LIBRARIES_BYTES = 250e6
 _START_SECONDS = 1.5
 _QUIET_TIMES_TO_SETTLE = 3.5
 _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
 
 
-def _points(plan: Plan) -> int:
-    return len(plan.grid.nodes) * len(plan.grid.k)
-
-
 def _seconds(plan: Plan, fs: float) -> float:
-    each = _points(plan) * _NS_PER_POINT[plan.grid.request.scheme] * 1e-9
-    return _START_SECONDS + fs / plan.grid.dt * each * (1.3 if plan.device.scattering else 1.0)
+    return _START_SECONDS + fs / plan.grid.dt * plan.grid.step_seconds(plan.device)
 
 
 def _curves(config: Config) -> int:
@@ -38,7 +32,7 @@ def _curves(config: Config) -> int:
 
 def of_run(task: Transient) -> dict[str, Any]:
     plan = task.plan
-    layout, points = transient_layout(plan, task.kind, task.steps, task.cadence), _points(plan)
+    layout, points = transient_layout(plan, task.kind, task.steps, task.cadence), plan.grid.size
     refuse_if_huge(layout)
     return {
         "steps": task.steps,

@@ -20,20 +20,12 @@ _DRAINING = 0.25  # of the flux that a contact injects
 
 
 def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
-    found: Warnings = {}
     device, density = plan.device, profile.density
     # Against the electrons that there were, so that a device that has emptied raises no alarm.
     packet = device.initial if isinstance(device.initial, Packet) else None
     usual = packet.sheet_density / device.stack.length if packet else device.left.density
     scale = max(density.max(), usual)
-    weight = np.abs(scheme.f[:, plan.grid.inside]).mean(axis=1) * plan.grid.dk / (2 * np.pi)
-    rim = weight[np.abs(plan.grid.k) > 0.9 * plan.grid.k_max].sum() / max(weight.sum(), usual / 10)
-    if rim > max(plan.tolerance / 10, 1e-3):
-        found["rim"] = sized(
-            rim,
-            f"{rim:.2%} of the Wigner function's weight lies near k_max, where it aliases. Raise"
-            " grid.k_max.",
-        )
+    found = scheme.doubts(usual)
     if density.min() < -plan.tolerance * scale:
         found["negative"] = sized(
             -density.min() / scale,

@@ -8,10 +8,9 @@ from wigner_cli.arrays import Real
 from wigner_cli.errors import DivergedError
 from wigner_cli.monitor import Pulse
 from wigner_cli.physics.bias import Waveform
-from wigner_cli.physics.constants import KINETIC
 from wigner_cli.schemes.base import Profile, Scheme
 
-_POINTS_PER_CALL = {"split": 40_000_000, "chebyshev": 2_000_000}  # about 0.2 s
+_SECONDS_PER_CALL = 0.2
 
 
 class Observer:
@@ -33,10 +32,7 @@ class Observer:
 class March:
     def __init__(self, scheme: Scheme, waveform: Waveform, step: int = 0) -> None:
         self.scheme, self.waveform, self.step = scheme, waveform, step
-        self._stretch = max(1, _POINTS_PER_CALL[scheme.grid.request.scheme] // scheme.f.size)
-        # No physical f exceeds what a Fermi level of some eV would give.
-        full = scheme.device.left.mass / (2 * np.pi * KINETIC) * 20
-        self._bound = full + 10 * float(np.abs(scheme.f).max())
+        self._stretch = max(1, int(_SECONDS_PER_CALL / scheme.grid.step_seconds(scheme.device)))
 
     @property
     def time(self) -> float:
@@ -63,13 +59,10 @@ class March:
             pulse()
 
     def _refuse_divergence(self, trace: Real) -> None:
-        f = self.scheme.f
-        if -self._bound < f.min() and f.max() < self._bound and np.isfinite(trace).all():
-            return
-        cure = "Lower time.step, or leave it and the grid's keys out"
-        if self.scheme.grid.request.scheme == "chebyshev":
-            cure += ', and use solver.filter = "hou-li"'
-        raise DivergedError(f"The run diverged soon after {self.time:g} fs. {cure}.")
+        if not (self.scheme.is_bounded() and np.isfinite(trace).all()):
+            raise DivergedError(
+                f"The run diverged soon after {self.time:g} fs. {self.scheme.cure}."
+            )
 
 
 def sampled(first: int, trace: Real, every: int) -> Real:

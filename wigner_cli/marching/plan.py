@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wigner_cli import limits
-from wigner_cli.accuracy import TOLERANCE, Accuracy
+from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.config.build import build_device, build_request, build_waveform
 from wigner_cli.config.models import Config, edition_of
@@ -20,6 +20,7 @@ from wigner_cli.physics.device import Device
 from wigner_cli.schemes.base import device_cells
 from wigner_cli.schemes.factory import choose_grid
 from wigner_cli.schemes.grid import Grid, round_step
+from wigner_cli.schemes.phase_space.grid import FAINT_NOISE, NOISE
 from wigner_cli.steady import flat_band
 from wigner_cli.steady.equivalent import equivalent_device
 from wigner_cli.steady.scattering_states import Resonance
@@ -27,9 +28,6 @@ from wigner_cli.steady.scattering_states import Resonance
 Described = dict[str, Any]
 """A grid and its window, as a result stores them."""
 
-# The grid's noise in a steady current, as a share of the flux that a contact injects.
-_FLOOR: dict[Accuracy, float] = {"draft": 3e-5, "standard": 1e-5, "fine": 2e-6}
-_FAINT_FLOOR = 3e-6
 _SURELY_RESOLVED = 1e-2
 _SINGLE_FROM = 3e-2
 
@@ -148,8 +146,7 @@ class Plan:
     @property
     def floor(self) -> float:
         """The noise in a marched current. Electrons per nm² and fs."""
-        request = self.grid.request
-        return self.supply * min(_FLOOR[request.accuracy], _FAINT_FLOOR if request.faint else 1.0)
+        return self.supply * self.grid.noise
 
     @cached_property
     def _one_way_flux(self) -> float:
@@ -210,7 +207,7 @@ def make_plan(
         request = request.as_stored(stored)
     elif current and whole.scattering and plain:
         share = _expected(device, reference, waveform) / _supply(device)
-        faint = request.accuracy == "standard" and _FAINT_FLOOR < share < _FLOOR["standard"] / 0.01
+        faint = request.accuracy == "standard" and FAINT_NOISE < share < NOISE["standard"] / 0.01
         valley = min(reference.valley(swing * bias) for bias in waveform.extremes)
         request = replace(request, faint=faint, valley=valley)
     plan = Plan(config, window, device, waveform, choose_grid(device, largest, request), largest)

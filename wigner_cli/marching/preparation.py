@@ -4,20 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigner_cli.arrays import Real
 from wigner_cli.config.models import duration
 from wigner_cli.marching.march import March
 from wigner_cli.marching.plan import Plan
 from wigner_cli.marching.settling import Settling, settle
 from wigner_cli.monitor import Pulse
 from wigner_cli.physics.bias import Waveform
-from wigner_cli.physics.device import Packet
-from wigner_cli.schemes.base import Scheme
+from wigner_cli.schemes.base import Guess, Scheme
 from wigner_cli.schemes.factory import build_scheme
-from wigner_cli.steady.equilibrium import ThermalState
-
-_POLISH_FS = 240.0
-_POLISH_POINTS = 200_000_000  # about a second
 
 
 def new_scheme(plan: Plan) -> Scheme:
@@ -31,12 +25,10 @@ def at_rest(plan: Plan, pulse: Pulse) -> Scheme:
     if device.initial == "equilibrium" or targeted:
         _equilibrate(plan, scheme, pulse, thoroughly=targeted)
     else:
-        scheme.start(scheme.uniform())
+        scheme.begin("contact")
     scheme.begin_scattering()
-    if isinstance(device.initial, Packet):
-        scheme.start(_packet(scheme, device.initial) + device.injects * scheme.uniform())
-    elif device.initial == "contact":
-        scheme.start(scheme.uniform())
+    if device.initial != "equilibrium":
+        scheme.begin(device.initial)
     elif device.scattering and device.scattering.target == "local":
         # The `local` target has an equilibrium of its own, which only a march can find.
         limit = min(max(10 / device.scattering.rates(device.stack).min(), 1000.0), 10_000.0)
@@ -46,27 +38,14 @@ def at_rest(plan: Plan, pulse: Pulse) -> Scheme:
 
 def _equilibrate(plan: Plan, scheme: Scheme, pulse: Pulse, *, thoroughly: bool) -> None:
     """The thermal state, and then a march in which it adjusts to the grid."""
-    grid = plan.grid
-    cutoff = min(grid.cutoff, 2 * grid.k_max, 10.0)
-    thermal = ThermalState(plan.device, grid.potential, cutoff, grid.nodes, grid.y[-1])
-    thermal.make_consistent(scheme.cells, grid.inside)
-    scheme.start(scheme.from_correlation(thermal.correlation(grid.y)))
+    scheme.begin("equilibrium")
     alone = replace(plan, device=replace(plan.device, circuit=None))
     with scheme.without_circuit():
         march = March(scheme, Waveform.constant(0.0))
         if thoroughly:
             settle(alone, march, 20 * plan.transit_time, pulse)
-        elif grid.request.scheme == "split":
-            march.run(min(plan.steps(_POLISH_FS), _POLISH_POINTS // scheme.f.size), [], pulse)
-
-
-def _packet(scheme: Scheme, packet: Packet) -> Real:
-    grid, stack = scheme.grid, scheme.device.stack
-    waves = []
-    for side in (0.5, -0.5):
-        x = stack.to_x(grid.nodes + side * grid.y[:, None])
-        waves.append(packet.amplitude(x) / np.sqrt(stack.stretch[stack.slice_at(x)]))
-    return scheme.from_correlation(waves[0] * waves[1].conj())
+        else:
+            march.run(scheme.steps_to_adjust, [], pulse)
 
 
 def near_steady(plan: Plan, bias: float, pulse: Pulse) -> Scheme:
@@ -83,16 +62,11 @@ def near_steady(plan: Plan, bias: float, pulse: Pulse) -> Scheme:
     state = plan.reference.only_state(bias) if wanted and bias else None
     if state is None:
         return at_rest(plan, pulse)
-    scheme, grid = new_scheme(plan), plan.grid
-    faces = device.stack.to_x(grid.faces[grid.inside.start : grid.inside.stop + 1])
-    # Its excess over the doping is carried over, so that the contacts stay neutral.
-    doping = plan.window.whole.stack.integral(plan.window.whole.stack.doping, state.faces)
-    excess = np.append(0, np.cumsum(state.density * np.diff(state.faces))) - doping
-    electrons = np.diff(np.interp(faces + plan.window.start, state.faces, excess))
-    electrons += np.diff(device.stack.integral(device.stack.doping, faces))
-    voltage = state.voltage - plan.window.resistance * state.current
-    f = scheme.in_local_equilibrium(np.maximum(electrons, 0) / scheme.cells.sizes, voltage)
-    scheme.start(f, voltage, state.current)
+    scheme, window, whole = new_scheme(plan), plan.window, plan.window.whole.stack
+    electrons = np.append(0, np.cumsum(state.density * np.diff(state.faces)))
+    excess = electrons - whole.integral(whole.doping, state.faces)
+    voltage = state.voltage - window.resistance * state.current
+    scheme.begin_near(Guess(state.faces - window.start, excess, voltage, state.current))
     scheme.begin_scattering()
     return scheme
 

@@ -62,9 +62,7 @@ def _grid_of(state: State, plan: Plan, largest: Described) -> Described:
 
 def begin_record(writer: Writer, plans: Sequence[Plan], labels: Sequence[str] = ("",)) -> None:
     record = writer.record
-    record.setdefault(
-        "grid", max(plans, key=lambda p: len(p.grid.nodes) * len(p.grid.k)).describe()
-    )
+    record.setdefault("grid", max(plans, key=lambda plan: plan.grid.size).describe())
     grids = json.dumps([plan.describe() for plan in plans]).encode()
     writer.lasting["plans"] = {"grids": np.frombuffer(grids, "u1")}
     steps = [plan.window.whole.stack.steps[: limits.LAYERS].tolist() for plan in plans]

@@ -28,7 +28,6 @@ _MOST_SAMPLES = 40_000
 _LARGEST_JUMP_EV = 0.003
 _VERDICTS = ("drifting", "steady", "oscillating")
 _PATIENCE = 10  # quiet times, before a march that makes no headway is given up
-_MARCHED = ("f", "densities", "memory")
 
 
 def quiet_time(plan: Plan) -> float:
@@ -62,6 +61,8 @@ class Settling(Observer):
         self.every = self._window // _VISITS_PER_WINDOW * self._stride
         self._history: Real = np.empty((0, len(_COLUMNS)))
         self._states: list[Real] = []
+        self._epoch = 0
+        """The scheme's, when those were taken."""
         self._spacing = 1
         """Visits between the states that are kept for a jump."""
         self.jumps = 0
@@ -127,8 +128,7 @@ class Settling(Observer):
             left_over = source - device.circuit.at_rest(row[DIODE_VOLTAGE], row[CURRENT])[2]
             if abs(left_over) > self._tolerance * max(abs(source), device.left.thermal_energy):
                 return False
-        # Only the split scheme conserves charge exactly, and so has a uniform steady current.
-        return self._plan.grid.request.scheme != "split" or float(np.ptp(profile.current)) <= band
+        return not march.scheme.conserves_charge or float(np.ptp(profile.current)) <= band
 
     def oscillation(self) -> dict[str, Any] | None:
         if self._plan.is_linear or len(self._history) < 4 * self._window:
@@ -149,19 +149,21 @@ class Settling(Observer):
 
     def _collect(self, march: March) -> None:
         scheme = march.scheme
-        state = scheme.state()
-        self._states.append(np.concatenate([state[name].ravel() for name in _MARCHED]))
+        state, marched = scheme.state(), scheme.marched
+        if scheme.epoch != self._epoch:
+            self._states, self._epoch = [], scheme.epoch
+        self._states.append(np.concatenate([state[name].ravel() for name in marched]))
         if len(self._states) < STATES:
             return
         states, self._states = np.array(self._states), []
         self._spacing = min(self._spacing + 1, 8)
         linear = self._plan.is_linear
-        weights = limit_weights(states[:, : scheme.f.size], cautious=not linear)
+        weights = limit_weights(states[:, : state[marched[0]].size], cautious=not linear)
         if weights is None:
             return
-        parts = np.split(weights @ states[1:], np.cumsum([state[n].size for n in _MARCHED])[:-1])
+        parts = np.split(weights @ states[1:], np.cumsum([state[n].size for n in marched])[:-1])
         before = scheme.potential.copy()
-        shaped = {n: part.reshape(state[n].shape) for n, part in zip(_MARCHED, parts, strict=True)}
+        shaped = {n: part.reshape(state[n].shape) for n, part in zip(marched, parts, strict=True)}
         scheme.restore(state | shaped)
         if not linear and np.abs(scheme.potential - before).max() > _LARGEST_JUMP_EV:
             scheme.restore(state)  # so long a jump could land on another branch
@@ -176,12 +178,13 @@ class Settling(Observer):
             "history": self._history,
             "states": np.array(self._states),
             "counts": np.array(counts),
+            "epoch": np.array(self._epoch),
         }
 
     def restore(self, state: State) -> None:
         self._history, self._states = state["history"], list(state["states"])
         self._spacing, self.jumps, verdict = map(int, state["counts"])
-        self.verdict = _VERDICTS[verdict]
+        self.verdict, self._epoch = _VERDICTS[verdict], int(state.get("epoch", 0))
 
 
 def settle(

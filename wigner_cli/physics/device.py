@@ -32,6 +32,9 @@ class Packet:
         return np.asarray(peak * np.exp(exponent))
 
 
+Initial = Literal["equilibrium", "contact"] | Packet
+
+
 @dataclass(frozen=True, eq=False)
 class Device:
     stack: Stack
@@ -43,7 +46,7 @@ class Device:
     """Where a fixed bias falls. None: Poisson's equation decides."""
     scattering: Scattering | None = None
     circuit: Circuit | None = None
-    initial: Literal["equilibrium", "contact"] | Packet = "equilibrium"
+    initial: Initial = "equilibrium"
     kane: bool = False
     """Whether the bands are non-parabolic, and each layer has its own transverse mass."""
     blends: bool = True

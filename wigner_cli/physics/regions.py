@@ -21,8 +21,6 @@ _LEAST_BARRIER_EV = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    doped: Real
-    """For each slice, whether its donors make it a conductor."""
     leads: tuple[int, int]
     """The doped slices that feed the barriers, from the left and from the right."""
     active: tuple[float, float]
@@ -34,7 +32,7 @@ class Regions:
 
 
 def _sorted(stack: Stack, scale: float = 1.0) -> tuple[Real, tuple[int, int], Real]:
-    """`doped`, `leads` and the raised slices, with every threshold times `scale`."""
+    """The doped slices, the `leads` and the raised ones, with every threshold times `scale`."""
     ends = max(min(stack.doping[0], stack.doping[-1]), 0.0)
     doped = stack.doping >= scale * min(_DOPED_SHARE * ends, _SURELY_DOPED)
     bare, last = np.flatnonzero(~doped), len(doped) - 1
@@ -60,13 +58,13 @@ def regions(stack: Stack) -> Regions:
     else:
         active = stack.structure or (stack.length / 2, stack.length / 2)
     if len(raised) == 0:
-        return Regions(doped, leads, active, [], None)
+        return Regions(leads, active, [], None)
     tops = [
         (float(edges[raised[0] + first]), float(edges[raised[0] + stop]))
         for first, stop in _peaks(heights[raised[0] : raised[-1] + 1])
     ]
     core = float(edges[raised[0]]), float(edges[raised[-1] + 1])
-    return Regions(doped, leads, active, tops, core)
+    return Regions(leads, active, tops, core)
 
 
 def _lead(stack: Stack, innermost: int, outward: int, scale: float) -> int:

@@ -1,15 +1,14 @@
-"""What the user asks of a grid, and the grid that a scheme marches on."""
+"""What the user asks of a scheme, and what the rest of the package may know of its answer."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from wigner_cli import limits
 from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Real
-from wigner_cli.errors import SettingError
-from wigner_cli.physics.force import SmoothPotential
+from wigner_cli.physics.device import Device
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,10 @@ class Request:
         return replace(same, padding=stored["lead"], coherence_length=reach)
 
 
-@dataclass(frozen=True, eq=False)
-class Grid:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grid(ABC):
+    """How a scheme cuts up the problem. Results are given at its `nodes` and its `k`."""
+
     request: Request
     nodes: Real
     """(nx,) along ξ in nm, padding included."""
@@ -66,65 +67,43 @@ class Grid:
     inside: slice
     """The nodes that lie in the device."""
     k: Real
-    k_max: float
-    cutoff: float
-    """The largest wavenumber K of the force, 1/nm."""
-    absorber: tuple[float, float] | None
-    """From which y correlations are absorbed, and at which they are gone, nm."""
     dt: float
-    potential: SmoothPotential
-    misfit: float = 0.0
-    """The relative error left in the transfer matrices of fitted interfaces."""
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def real(self) -> type:
-        return np.float32 if self.request.single else np.float64
 
     @property
     def dk(self) -> float:
         return float(self.k[1] - self.k[0])
 
     @property
-    def y(self) -> Real:
-        """The separations that a real FFT along k gives, nm."""
-        return np.arange(len(self.k) // 2 + 1) * 2 * np.pi / (len(self.k) * self.dk)
+    @abstractmethod
+    def size(self) -> int:
+        """How many numbers are marched."""
 
     @property
-    def coherence_length(self) -> float:
-        return self.absorber[1] if self.absorber else np.pi / self.dk
+    @abstractmethod
+    def noise(self) -> float:
+        """In a steady current, as a share of the flux that a contact injects."""
 
-    @property
-    def padding(self) -> float:
-        return float(self.faces[self.inside.start] - self.faces[0])
+    @abstractmethod
+    def step_seconds(self, device: Device) -> float:
+        """Roughly, on one 3 GHz core."""
 
-    def describe(self) -> dict[str, float | int | str]:
-        return {
-            "scheme": self.request.scheme,
-            "accuracy": self.request.accuracy,
-            "nx": len(self.nodes),
-            "nk": len(self.k),
-            "k_max": self.k_max,
-            "dt": self.dt,
-            "dx": float(np.diff(self.faces).max()),
-            "force_cutoff": self.cutoff,
-            "force_modes": round(self.cutoff / self.dk),
-            "coherence_length": self.coherence_length,
-            "padding": self.padding,
-            "lead": float(-self.faces[0]),
-            "absorbs": self.absorber is not None,
-            "faint": self.request.faint,
-            "single": self.request.single,
-        }
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """As a result stores it. That is all that it takes to make the same grid again."""
 
 
-def refuse_if_huge(nx: float, nk: float) -> None:
-    if nx * nk > limits.GRID_POINTS or nk > limits.MOMENTUM_POINTS:
-        raise SettingError(
-            f"grid: {nx:.0f} × {nk:.0f} points is beyond the limit of {limits.GRID_POINTS:,} in all"
-            f" and {limits.MOMENTUM_POINTS:,} in k. Shorten the device, or lower grid.accuracy,"
-            " grid.nx, grid.nk, grid.k_max or grid.coherence_length."
-        )
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    """A grid that is finer in one respect, and how to read the change that it makes."""
+
+    grid: Grid
+    factor: float
+    """The error over that change, for what the finer grid has left."""
+    setting: str
+    """What the user can set to lower the error."""
+    against: str = "base"
+    """The refinement that it differs from in that respect alone."""
 
 
 def round_step(dt: float) -> float:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.fft import next_fast_len
 
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
@@ -27,7 +26,8 @@ from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.constants import AMPS_PER_CM2
 from wigner_cli.physics.device import Device
 from wigner_cli.results.curves import landmarks
-from wigner_cli.schemes.factory import choose_grid
+from wigner_cli.schemes.factory import refinements
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve, Place
@@ -133,40 +133,6 @@ def _small_signal(plan: Plan, pulse: Pulse) -> _Answer:
     return _Answer("admittance", summary["current_A_cm2"], quantities, [*outcome.warnings.values()])
 
 
-def _refinements(plan: Plan) -> dict[str, Plan]:
-    grid, asked = plan.grid, plan.grid.request
-    nk, split = len(grid.k), asked.scheme == "split"
-    finer = 8 * next_fast_len(int(np.ceil(1.3 * nk / 8)), real=True)
-    longer = 8 * next_fast_len(int(np.ceil(1.45 * nk / 8)), real=True)
-    same = replace(asked, force_modes=None, k_max=grid.k_max, cutoff=grid.cutoff, dt=grid.dt)
-    requests = {
-        # A higher cut-off needs a shorter step, so it is compared with the halved one.
-        "cutoff": replace(
-            same,
-            nx=asked.nx and round(asked.nx * finer / nk),
-            nk=finer,
-            k_max=grid.k_max * finer / nk,
-            cutoff=grid.cutoff * finer / nk,
-            padding=grid.padding if split else asked.padding,
-            dt=grid.dt / 2,
-            renewals=2 * asked.renewals,
-        ),
-        "coherence": replace(
-            same,
-            nx=None,
-            nk=longer if split else None,
-            coherence_length=grid.coherence_length * longer / nk if grid.absorber else None,
-            padding=None,
-            dt=grid.dt if split else None,
-        ),
-    }
-    grids = {name: choose_grid(plan.device, plan.largest_bias, r) for name, r in requests.items()}
-    halved = replace(grid, dt=grid.dt / 2, request=replace(asked, renewals=2 * asked.renewals))
-    return {
-        name: replace(plan, grid=each) for name, each in ({"time_step": halved} | grids).items()
-    }
-
-
 def _changes(
     answers: dict[str, _Answer], sources: dict[str, tuple[float, str]]
 ) -> dict[str, Report]:
@@ -205,29 +171,21 @@ def _report(
 
 
 def _verify_march(plan: Plan, solve: Callable[[Plan, Pulse], _Answer], monitor: Monitor) -> Report:
-    plans = {"base": plan} | _refinements(plan)
-    costs = np.array([len(p.grid.nodes) * len(p.grid.k) / p.grid.dt for p in plans.values()])
+    finer = refinements(plan.device, plan.largest_bias, plan.grid)
+    plans = {"base": plan} | {name: replace(plan, grid=each.grid) for name, each in finer.items()}
+    costs = np.array([p.grid.step_seconds(p.device) / p.grid.dt for p in plans.values()])
     answers = {}
     for index, (name, each) in enumerate(plans.items()):
         monitor.progress(costs[:index].sum() / costs.sum(), f"{name.replace('_', ' ')} run")
         answers[name] = solve(each, monitor.pulse)
-    # Each change is scaled up by what the refined run has left: at second order in Δt a quarter,
-    # and of the other two, which fall at least as the cube, under a half.
-    sources = {
-        "cutoff": (1.8, "time_step"),
-        "coherence": (1.5, "base"),
-        "time_step": (4 / 3, "base"),
-    }
-    # The fitted interfaces' error wanders with the cut-off, so two cut-offs can agree by chance.
-    # Their residual shows it anyway, doubled because a transmission is an amplitude squared.
-    fit = {"interfaces": 2 * plan.grid.misfit}
-    changes = {name: fit | each for name, each in _changes(answers, sources).items()}
-    settings = {
-        "cutoff": f"grid.k_max = {plans['cutoff'].grid.k_max:.3g}",
-        "coherence": f"grid.coherence_length = {plans['coherence'].grid.coherence_length:.0f}",
-        "time_step": f"time.step = {plan.grid.dt / 2:.3g}",
-    }
-    settings["interfaces"] = settings["cutoff"]
+    changes = _changes(answers, {name: (each.factor, each.against) for name, each in finer.items()})
+    settings = {name: each.setting for name, each in finer.items()}
+    if isinstance(plan.grid, PhaseGrid):
+        # The fitted interfaces' error wanders with the cut-off, so two cut-offs can agree by
+        # chance. Their residual shows it anyway, doubled as a transmission is an amplitude squared.
+        fit = {"interfaces": 2 * plan.grid.misfit}
+        changes = {name: fit | each for name, each in changes.items()}
+        settings["interfaces"] = settings["cutoff"]
     warnings = plan_warnings(plan) + answers["base"].warnings
     report = _report(answers["base"], changes, settings, plan.tolerance)
     return report | {"grid": plan.describe(), "warnings": list(map(str, warnings))}

@@ -15,7 +15,7 @@ from numba import types
 from wigner_cli.arrays import Index
 from wigner_cli.kernels import kernel
 from wigner_cli.lanes import builtin
-from wigner_cli.schemes.term import Call, perform
+from wigner_cli.schemes.phase_space.term import Call, perform
 
 _APART = 16  # counters, so that each has a cache line to itself
 _MOST_SPINS = 1_000_000

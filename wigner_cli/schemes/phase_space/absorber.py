@@ -12,12 +12,12 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import VELOCITY
-from wigner_cli.schemes.grid import Grid
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 _C = 2.62206
 
 
-def survival(grid: Grid, mass: float) -> Real:
+def survival(grid: PhaseGrid, mass: float) -> Real:
     """The part of each correlation that outlives one step."""
     if grid.absorber is None:
         return np.ones(len(grid.y))

@@ -15,11 +15,11 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.physics.force import ramp_force, stack_force
 from wigner_cli.physics.stack import Stack
-from wigner_cli.schemes.grid import Grid
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 
 class SpectralForce:
-    def __init__(self, stack: Stack, grid: Grid) -> None:
+    def __init__(self, stack: Stack, grid: PhaseGrid) -> None:
         self.kappa = 2 * grid.dk * np.arange(int(grid.cutoff / (2 * grid.dk) + 1e-6) + 1)
         box = np.pi / grid.dk
         self._fixed = stack_force(stack, self.kappa) / box

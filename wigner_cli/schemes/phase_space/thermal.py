@@ -10,10 +10,9 @@ from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import State
 from wigner_cli.physics.collisions import scattering_share
 from wigner_cli.physics.device import Device
-from wigner_cli.schemes.base import Scheme
-from wigner_cli.schemes.grid import Grid
-from wigner_cli.schemes.local_equilibrium import Lattice, LocalEquilibrium
-from wigner_cli.schemes.term import Source, Term
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
+from wigner_cli.schemes.phase_space.local_equilibrium import Lattice, LocalEquilibrium
+from wigner_cli.schemes.phase_space.term import Host, Source, Term
 
 RENEWAL_FS: dict[Accuracy, float] = {"draft": 48.0, "standard": 36.0, "fine": 16.0}
 _REBASE_EV = 0.03
@@ -21,7 +20,7 @@ _SPARE_COLUMNS = 16
 
 
 class Thermal(Term):
-    def __init__(self, device: Device, grid: Grid, lattice: Lattice) -> None:
+    def __init__(self, device: Device, grid: PhaseGrid, lattice: Lattice) -> None:
         assert device.scattering
         rates = device.scattering.rates(device.stack)
         self._equilibrium = LocalEquilibrium(device, grid, lattice)
@@ -43,10 +42,10 @@ class Thermal(Term):
         self._renewed_for = np.zeros((3, 0))
         """U, n, and the U of the last full diagonalisation. Empty until it begins."""
 
-    def begin(self, scheme: Scheme) -> None:
+    def begin(self, scheme: Host) -> None:
         self.renew(scheme)
 
-    def renew(self, scheme: Scheme) -> None:
+    def renew(self, scheme: Host) -> None:
         potential, density = scheme.along_lattice()
         base = self._renewed_for[2]
         if not base.size or np.ptp(potential - base) > _REBASE_EV:

@@ -5,12 +5,11 @@ act in the middle of the acceleration, where f is held by separation y.
 """
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 from wigner_cli.arrays import Real, State
-
-if TYPE_CHECKING:
-    from wigner_cli.schemes.base import Scheme
+from wigner_cli.physics.device import Device
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 Call = tuple[Callable[..., None], tuple[object, ...]]
 """A kernel or an FFT plan, with its arguments. Both release the GIL."""
@@ -37,15 +36,28 @@ class Source(NamedTuple):
     """(2, y): the real and imaginary part of the factor from ρ to the transform of f."""
 
 
+class Host(Protocol):
+    """What a term may ask of its scheme."""
+
+    device: Device
+    grid: PhaseGrid
+    f: Real
+    contacts: tuple[Real, Real]
+
+    def along_lattice(self) -> tuple[Real, Real]: ...
+    def advected(self) -> Real: ...
+    def smoothed(self, f: Real) -> Real: ...
+
+
 class Term:
     source: Source | None = None
     every = 0
     """Steps between calls of `renew`, or 0 for none."""
 
-    def begin(self, scheme: "Scheme") -> None:
+    def begin(self, scheme: Host) -> None:
         """Switch on, in the scheme's present state."""
 
-    def renew(self, scheme: "Scheme") -> None:
+    def renew(self, scheme: Host) -> None:
         """Follow the scheme's potential and density."""
 
     def after_flight(self, f: Real, column: int, nodes: slice) -> list[Call]:

@@ -13,10 +13,11 @@ from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import HBAR, VELOCITY
 from wigner_cli.physics.device import Device, Packet
 from wigner_cli.physics.force import smooth_potential
-from wigner_cli.schemes.chebyshev.collocation import Collocation
-from wigner_cli.schemes.chebyshev.filters import klimas_width
-from wigner_cli.schemes.grid import Grid, Request, refuse_if_huge, round_step
-from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
+from wigner_cli.schemes.grid import Request, round_step
+from wigner_cli.schemes.phase_space.chebyshev.collocation import Collocation
+from wigner_cli.schemes.phase_space.chebyshev.filters import klimas_width
+from wigner_cli.schemes.phase_space.grid import PhaseGrid, refuse_if_huge
+from wigner_cli.schemes.phase_space.scales import Scales, coherence_warnings, scales
 from wigner_cli.steady.scattering_states import ScatteringStates
 
 # k_max over a barrier's decay constant. The error of a sharp cut-off falls as K⁻³.
@@ -29,7 +30,7 @@ def _longest_domain(nx: int, wavenumber: float) -> float:
     return (nx - _SPARE_POINTS) * np.pi / (_OVERSAMPLING * wavenumber)
 
 
-def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
+def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseGrid:
     stack = device.stack
     if not stack.has_one_mass:
         raise SettingError(
@@ -73,8 +74,8 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
             f"time.step: {request.dt:g} fs is beyond this grid's stability limit of {limit:.3g} fs."
             " Lower it, or leave it out."
         )
-    grid = Grid(
-        request,
+    grid = PhaseGrid(
+        request=request,
         nodes=nodes,
         faces=np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]),
         inside=slice(outside, nx - outside),
@@ -94,7 +95,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     return grid
 
 
-def _traps(device: Device, grid: Grid, wanted: Scales, decay: float) -> list[str]:
+def _traps(device: Device, grid: PhaseGrid, wanted: Scales, decay: float) -> list[str]:
     traps = []
     box = np.pi / grid.dk
     if klimas_width(grid) * box >= 2:

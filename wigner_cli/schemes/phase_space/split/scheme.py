@@ -15,26 +15,28 @@ from wigner_cli.kernels import compiled_for, inner_kernel
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import Capacitors, solve_poisson
-from wigner_cli.schemes import fftw
-from wigner_cli.schemes.absorber import survival
-from wigner_cli.schemes.base import Scheme
-from wigner_cli.schemes.grid import Grid
-from wigner_cli.schemes.local_equilibrium import Lattice
-from wigner_cli.schemes.split import advection
-from wigner_cli.schemes.split.acceleration import (
+from wigner_cli.schemes.phase_space import fftw
+from wigner_cli.schemes.phase_space.absorber import survival
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
+from wigner_cli.schemes.phase_space.local_equilibrium import Lattice
+from wigner_cli.schemes.phase_space.scheme import PhaseSpaceScheme
+from wigner_cli.schemes.phase_space.split import advection
+from wigner_cli.schemes.phase_space.split.acceleration import (
     Phases,
     accelerate,
     accelerate_and_collide,
     fill_phases,
     stepped_band_edge,
 )
-from wigner_cli.schemes.split.team import take_steps
-from wigner_cli.schemes.term import Call, perform
+from wigner_cli.schemes.phase_space.split.team import take_steps
+from wigner_cli.schemes.phase_space.term import Call, perform
 from wigner_cli.schemes.terminals import COLUMNS, DIODE_VOLTAGE, LEFT, Terminals, record
 
 _SLAB_POINTS = 60_000
 _NARROWEST_SLAB = 64
 _THREADED_FROM_POINTS = 60_000
+_ADJUSTING_FS = 240.0
+_ADJUSTING_POINTS = 200_000_000  # about a second
 
 
 class _Line(NamedTuple):
@@ -66,11 +68,13 @@ def _pitch(columns: int, real: type) -> int:
     return (-(-columns // line) | 1) * line
 
 
-class SplitScheme(Scheme):
-    def __init__(self, device: Device, grid: Grid, threads: int | None = None) -> None:
+class SplitScheme(PhaseSpaceScheme):
+    def __init__(self, device: Device, grid: PhaseGrid, threads: int | None = None) -> None:
         super().__init__(device, grid)
         nx, nk, mass = len(grid.nodes), len(grid.k), device.left.mass
         dx = grid.faces[1] - grid.faces[0]
+        wanted = int(np.ceil(_ADJUSTING_FS / grid.dt - 1e-6))
+        self.steps_to_adjust = min(wanted, _ADJUSTING_POINTS // grid.size)
         self._stride = round(grid.y[1] / (2 * dx))
         self._first, self._weights = advection.stencils(self._velocity * grid.dt / dx)
         real, lanes = grid.real, 32 // np.dtype(grid.real).itemsize

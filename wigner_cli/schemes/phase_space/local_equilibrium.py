@@ -16,7 +16,7 @@ from wigner_cli.arrays import Real
 from wigner_cli.kernels import kernel
 from wigner_cli.physics.constants import HBAR, KINETIC, VELOCITY
 from wigner_cli.physics.device import Device
-from wigner_cli.schemes.grid import Grid
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 _BOX_NM = 160.0
 _HEADROOM_EV = 0.4  # of the states that are kept, above the highest that can be filled
@@ -54,7 +54,7 @@ class _Box:
 
 
 class LocalEquilibrium:
-    def __init__(self, device: Device, grid: Grid, lattice: Lattice) -> None:
+    def __init__(self, device: Device, grid: PhaseGrid, lattice: Lattice) -> None:
         self._contact, self._lattice = device.left, lattice
         xi, spacing = lattice.xi, lattice.xi[1] - lattice.xi[0]
         self._spacing = float(spacing)

@@ -9,27 +9,27 @@ only the advection, to ∂t f̄ = −∂x [v f̄ + (ħ/m) k₀² ∂k f̄]. It a
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.schemes.grid import Grid
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 
-def hou_li(grid: Grid) -> Real:
+def hou_li(grid: PhaseGrid) -> Real:
     if "hou-li" not in grid.request.filters:
         return np.ones(len(grid.y))
     return np.asarray(np.exp(-36 * (grid.y * grid.dk / np.pi) ** 36))
 
 
-def klimas_width(grid: Grid) -> float:
+def klimas_width(grid: PhaseGrid) -> float:
     """k₀, by default 1/Y. Zero when the filter is off."""
     if "klimas" not in grid.request.filters:
         return 0.0
     return grid.request.klimas_width or grid.dk / np.pi
 
 
-def klimas_smoothing(grid: Grid) -> Real:
+def klimas_smoothing(grid: PhaseGrid) -> Real:
     return np.asarray(np.exp(-((klimas_width(grid) * grid.y) ** 2) / 2))
 
 
-def momentum_derivative(grid: Grid) -> Real:
+def momentum_derivative(grid: PhaseGrid) -> Real:
     """∂/∂k as a matrix, by Fourier series."""
     spectrum = np.fft.rfft(np.eye(len(grid.k)), axis=0) * 1j * grid.y[:, None]
     return np.fft.irfft(spectrum, len(grid.k), axis=0)

@@ -12,10 +12,11 @@ from wigner_cli.accuracy import TOLERANCE, Accuracy
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.schemes.grid import Grid, Request, refuse_if_huge, round_step
-from wigner_cli.schemes.interfaces import FittedPotential, fit_interfaces
-from wigner_cli.schemes.scales import Scales, coherence_warnings, scales
-from wigner_cli.schemes.split.aliasing import spurious_share
+from wigner_cli.schemes.grid import Request, round_step
+from wigner_cli.schemes.phase_space.grid import PhaseGrid, refuse_if_huge
+from wigner_cli.schemes.phase_space.interfaces import FittedPotential, fit_interfaces
+from wigner_cli.schemes.phase_space.scales import Scales, coherence_warnings, scales
+from wigner_cli.schemes.phase_space.split.aliasing import spurious_share
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ _LARGEST_CELL_NM = 1.0
 _POOR_FIT = _RULES["draft"].misfit
 
 
-def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
+def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseGrid:
     rules = _RULES[request.accuracy]
     wanted = scales(device, largest_bias, request)
     length = float(device.stack.xi_edges[-1])
@@ -73,8 +74,8 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> Grid:
     outside = nx // 2 - min(max(round(length / dx / 2), 1), nx // 2)
     dispersion = KINETIC / device.left.mass / HBAR
     longest = min(rules.phase / (dispersion * max(cutoff, k_max) ** 2), wanted.longest_step)
-    grid = Grid(
-        request,
+    grid = PhaseGrid(
+        request=request,
         nodes=(faces[1:] + faces[:-1]) / 2,
         faces=faces,
         inside=slice(outside, nx - outside),
@@ -159,7 +160,7 @@ def _lay_out(
     return max(nx, 16), nk, float(dx), stride
 
 
-def _traps(grid: Grid, needed_k: float, longest: float, lowered: bool) -> list[str]:
+def _traps(grid: PhaseGrid, needed_k: float, longest: float, lowered: bool) -> list[str]:
     traps = []
     if grid.k_max < 0.85 * needed_k:
         traps.append(

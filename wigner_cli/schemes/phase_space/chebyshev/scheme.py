@@ -9,22 +9,25 @@ from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, VELOCITY
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import solve_poisson
-from wigner_cli.schemes import fftw
-from wigner_cli.schemes.absorber import survival
-from wigner_cli.schemes.base import Scheme
-from wigner_cli.schemes.chebyshev import filters
-from wigner_cli.schemes.chebyshev.acceleration import SpectralForce, runge_kutta_factor
-from wigner_cli.schemes.chebyshev.collocation import Collocation
-from wigner_cli.schemes.grid import Grid
-from wigner_cli.schemes.local_equilibrium import Lattice
-from wigner_cli.schemes.term import Source, perform
+from wigner_cli.schemes.phase_space import fftw
+from wigner_cli.schemes.phase_space.absorber import survival
+from wigner_cli.schemes.phase_space.chebyshev import filters
+from wigner_cli.schemes.phase_space.chebyshev.acceleration import SpectralForce, runge_kutta_factor
+from wigner_cli.schemes.phase_space.chebyshev.collocation import Collocation
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
+from wigner_cli.schemes.phase_space.local_equilibrium import Lattice
+from wigner_cli.schemes.phase_space.scheme import PhaseSpaceScheme
+from wigner_cli.schemes.phase_space.term import Source, perform
 from wigner_cli.schemes.terminals import COLUMNS, record
 
 _STRIDE = 2  # the lattice is twice as fine as the shortest wave needs, for the splines
 
 
-class ChebyshevScheme(Scheme):
-    def __init__(self, device: Device, grid: Grid) -> None:
+class ChebyshevScheme(PhaseSpaceScheme):
+    conserves_charge = False
+    cure = PhaseSpaceScheme.cure + ', and use solver.filter = "hou-li"'
+
+    def __init__(self, device: Device, grid: PhaseGrid) -> None:
         super().__init__(device, grid)
         nx, nk = len(grid.nodes), len(grid.k)
         points = Collocation(nx, grid.nodes[0], grid.nodes[-1])

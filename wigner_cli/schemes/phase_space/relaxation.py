@@ -9,13 +9,12 @@ from wigner_cli.arrays import Real, State
 from wigner_cli.kernels import kernel
 from wigner_cli.physics.collisions import Scattering
 from wigner_cli.physics.stack import Stack
-from wigner_cli.schemes.base import Scheme
-from wigner_cli.schemes.grid import Grid
-from wigner_cli.schemes.term import Call, Term
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
+from wigner_cli.schemes.phase_space.term import Call, Host, Term
 
 
 class Relaxation(Term):
-    def __init__(self, scattering: Scattering, stack: Stack, grid: Grid) -> None:
+    def __init__(self, scattering: Scattering, stack: Stack, grid: PhaseGrid) -> None:
         self._is_local = scattering.target == "local"
         self._kept = np.ones(len(grid.nodes))
         """What a half step leaves of f. The padding is free of collisions."""
@@ -24,7 +23,7 @@ class Relaxation(Term):
         self._targets = np.zeros((2, 0, 0))
         """f₀/n₀ before and after the acceleration. Empty until it begins."""
 
-    def begin(self, scheme: Scheme) -> None:
+    def begin(self, scheme: Host) -> None:
         """For the `equilibrium` target, the present state is that target."""
         position = scheme.grid.nodes / scheme.device.stack.xi_edges[-1]
         local = scheme.smoothed(local_target(*scheme.contacts, position))

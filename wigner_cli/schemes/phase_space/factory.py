@@ -1,0 +1,80 @@
+"""The grid and the solver of a spectral-force scheme, and the finer grids that test them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from wigner_cli.physics.device import Device
+from wigner_cli.schemes.grid import Refinement, Request
+from wigner_cli.schemes.phase_space.grid import PhaseGrid
+from wigner_cli.schemes.phase_space.relaxation import Relaxation
+from wigner_cli.schemes.phase_space.scheme import PhaseSpaceScheme
+from wigner_cli.schemes.phase_space.split import layout
+from wigner_cli.schemes.phase_space.thermal import Thermal
+
+
+def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseGrid:
+    if request.scheme == "split":
+        return layout.choose_grid(device, largest_bias, request)
+    from wigner_cli.schemes.phase_space.chebyshev import layout as chebyshev
+
+    return chebyshev.choose_grid(device, largest_bias, request)
+
+
+def build_scheme(device: Device, grid: PhaseGrid, threads: int | None) -> PhaseSpaceScheme:
+    scheme: PhaseSpaceScheme
+    if grid.request.scheme == "split":
+        from wigner_cli.schemes.phase_space.split.scheme import SplitScheme
+
+        scheme = SplitScheme(device, grid, threads)
+    else:
+        from wigner_cli.schemes.phase_space.chebyshev.scheme import ChebyshevScheme
+
+        scheme = ChebyshevScheme(device, grid)
+    if device.scattering and device.scattering.target == "thermal":
+        scheme.collisions = Thermal(device, grid, scheme.lattice)
+    elif device.scattering:
+        scheme.collisions = Relaxation(device.scattering, device.stack, grid)
+    return scheme
+
+
+def refinements(device: Device, largest_bias: float, grid: PhaseGrid) -> dict[str, Refinement]:
+    from scipy.fft import next_fast_len
+
+    asked = grid.request
+    nk, split = len(grid.k), asked.scheme == "split"
+    finer = 8 * next_fast_len(int(np.ceil(1.3 * nk / 8)), real=True)
+    longer = 8 * next_fast_len(int(np.ceil(1.45 * nk / 8)), real=True)
+    same = replace(asked, force_modes=None, k_max=grid.k_max, cutoff=grid.cutoff, dt=grid.dt)
+    requests = {
+        # A higher cut-off needs a shorter step, so it is compared with the halved one.
+        "cutoff": replace(
+            same,
+            nx=asked.nx and round(asked.nx * finer / nk),
+            nk=finer,
+            k_max=grid.k_max * finer / nk,
+            cutoff=grid.cutoff * finer / nk,
+            padding=grid.padding if split else asked.padding,
+            dt=grid.dt / 2,
+            renewals=2 * asked.renewals,
+        ),
+        "coherence": replace(
+            same,
+            nx=None,
+            nk=longer if split else None,
+            coherence_length=grid.coherence_length * longer / nk if grid.absorber else None,
+            padding=None,
+            dt=grid.dt if split else None,
+        ),
+    }
+    cutoff, coherence = (choose_grid(device, largest_bias, each) for each in requests.values())
+    halved = replace(grid, dt=grid.dt / 2, request=replace(asked, renewals=2 * asked.renewals))
+    # A refined run has left, at second order in Δt, a quarter of the error. Of the other two, which
+    # fall at least as the cube, it has left under a half.
+    return {
+        "cutoff": Refinement(cutoff, 1.8, f"grid.k_max = {cutoff.k_max:.3g}", "time_step"),
+        "coherence": Refinement(
+            coherence, 1.5, f"grid.coherence_length = {coherence.coherence_length:.0f}"
+        ),
+        "time_step": Refinement(halved, 4 / 3, f"time.step = {halved.dt:.3g}"),
+    }
