@@ -111,3 +111,31 @@ def of_any_kind(seed: int) -> tuple[Raw, float]:
     # Many periods fold the curve once for each, which takes long to follow.
     highest = 0.7 if len(inner) < 8 else 0.25
     return raw, round(random.choice([-1, 1]) * random.uniform(0.1, highest), 2)
+
+
+def growth_sheet(seed: int) -> Raw:
+    """A whole sheet with Kane's bands. Every third has caps of 5e19, and most are lopsided."""
+    random = np.random.default_rng(seed)
+    host, substrate, wall, thick = [
+        ("In0.53Ga0.47As", "InP", "AlAs", (1.0, 2.0)),
+        ("In0.53Ga0.47As", "InP", "In0.52Al0.48As", (2.0, 4.0)),
+        ("In0.53Ga0.47As", "InP", "AlAs", (1.0, 1.6)),
+        ("GaAs", "GaAs", "AlAs", (1.2, 2.0)),
+    ][seed % 4]
+    cap = 5e19 if seed % 3 == 0 else 10 ** random.uniform(18.6, 19.3)
+
+    def layer(low: float, high: float, **more: object) -> Raw:
+        return {"thickness": round(random.uniform(low, high), 1), **more}
+
+    def lead() -> Raw:
+        return layer(15, 35, doping=10 ** random.uniform(17.8, 18.5))
+
+    well = layer(3.5, 5.5) | ({"material": "In0.8Ga0.2As"} if seed % 4 == 2 else {})
+    core = [layer(*thick, material=wall), well, layer(*thick, material=wall)]
+    layers = [layer(100, 300, doping=cap), lead(), layer(1.5, 5), *core, layer(2, 20)]
+    layers += [lead()] * bool(seed % 5) + [layer(25, 50, doping=cap)]
+    device = {"material": host, "substrate": substrate, "bands": "kane", "layers": layers}
+    return {
+        "device": device | {"temperature": int(random.choice([300, 300, 300, 200]))},
+        "scattering": {"relaxation_time": round(random.uniform(80, 250))},
+    }

@@ -4,7 +4,9 @@ import contextlib
 import math
 import os
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 _CGROUPS = Path("/sys/fs/cgroup")
 _MEMBERSHIP = Path("/proc/self/cgroup")
@@ -14,6 +16,21 @@ def usable_cores() -> int:
     """Those that it may run on, or fewer if a container or a batch system rations their time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, min([cores or 1, *map(math.ceil, _quotas())]))
+
+
+@contextlib.contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Its threads slow small matrices down, and their number would change a result's last bits."""
+    with _blas().limit(limits=1):
+        yield
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  # it brings a BLAS of its own, which must be loaded to be found
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _quotas() -> Iterator[float]:

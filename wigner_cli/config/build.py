@@ -167,7 +167,7 @@ def build_waveform(bias: models.Bias) -> Waveform:
 def build_request(config: models.Config) -> Request:
     solver = config.solver
     return Request(
-        scheme=solver.scheme,
+        scheme="split" if solver.scheme == "auto" else solver.scheme,
         dt=config.time.step,
         filters=frozenset(("hou-li",) if solver.filter is None else solver.filter),
         klimas_width=solver.klimas_width,

@@ -3,7 +3,9 @@
 from typing import Any
 
 FORMER_DEFAULTS: dict[int, dict[tuple[str, str], Any]] = {
-    1: {("scattering", "target"): "equilibrium"},
+    1: {("scattering", "target"): "equilibrium", ("solver", "scheme"): "split"},
+    2: {("solver", "scheme"): "split"},
+    3: {("solver", "scheme"): "split"},
 }
 """By edition: the keys whose default was another."""
 
@@ -19,6 +21,7 @@ _ADDED_SINCE: dict[int, dict[tuple[str, str], Any]] = {
 
 def fill_in(raw: dict[str, Any], values: dict[tuple[str, str], Any]) -> dict[str, Any]:
     """Give `values` to the keys that the tables of `raw` leave out."""
+    raw.setdefault("solver", {})  # unlike `[scattering]`, it holds when it is absent too
     for (table, key), value in values.items():
         if isinstance(raw.get(table), dict):
             raw[table].setdefault(key, value)

@@ -7,7 +7,7 @@ from pydantic import Field, PrivateAttr
 from wigner_cli.config import fields as f
 from wigner_cli.config.fields import AnyCase, Table
 
-EDITION = 3
+EDITION = 4
 """Counts the changes of a default or of the model. A resumed result keeps its own edition."""
 
 Rows = tuple[tuple[f.Number, f.Number], ...]
@@ -211,8 +211,8 @@ class Time(Table):
 
 
 class Solver(Table):
-    scheme: Annotated[Literal["split", "chebyshev"], AnyCase] = "split"
-    """The fast scheme, or the published one."""
+    scheme: Annotated[Literal["auto", "modal", "split", "chebyshev"], AnyCase] = "auto"
+    """`"auto"` takes `modal` for Kane's bands, and otherwise the cheaper of it and `split`."""
     filter: (
         Annotated[tuple[Annotated[Literal["hou-li", "klimas"], AnyCase], ...], f.OneOrMore] | None
     ) = None

@@ -29,7 +29,13 @@ _INITIAL: _Uses = {
     "packet": ({"position", "width"}, {"wavenumber", "sheet_density"}),
 }
 _ELECTROSTATICS: _Uses = {"poisson": (set(), set()), "fixed": (set(), {"drop"})}
-_SOLVER: _Uses = {"split": (set(), set()), "chebyshev": (set(), {"filter", "klimas_width"})}
+_SOLVER: _Uses = {
+    "auto": (set(), set()),
+    "modal": (set(), set()),
+    "split": (set(), set()),
+    "chebyshev": (set(), {"filter", "klimas_width"}),
+}
+_PHASE_SPACE_KEYS = ("nx", "nk", "k_max", "force_modes", "coherence_length")
 
 
 def broken_rules(config: Config) -> list[str]:
@@ -42,6 +48,17 @@ def broken_rules(config: Config) -> list[str]:
     problems += _choices(config)
     problems += _bias(config)
     return list(dict.fromkeys(problems))
+
+
+def beyond_modal(config: Config) -> dict[str, str]:
+    """The keys that only a spectral-force scheme can follow, each with what it asks for."""
+    given = [key for key in _PHASE_SPACE_KEYS if getattr(config.grid, key) is not None]
+    found = {f"grid.{key}": "a grid in phase space" for key in given}
+    if config.initial.state != "equilibrium":
+        found["initial.state"] = f'the state "{config.initial.state}"'
+    if config.scattering and config.scattering.target != "thermal":
+        found["scattering.target"] = f'the target "{config.scattering.target}"'
+    return found
 
 
 def _uses(section: str, table: Table, switch: str, uses: _Uses) -> Iterator[str]:
@@ -64,6 +81,11 @@ def _choices(config: Config) -> Iterator[str]:
     yield from _uses("initial", config.initial, "state", _INITIAL)
     yield from _uses("electrostatics", config.electrostatics, "model", _ELECTROSTATICS)
     yield from _uses("solver", config.solver, "scheme", _SOLVER)
+    if config.solver.scheme == "modal":
+        for key, what in beyond_modal(config).items():
+            yield f'{key}: {what} needs solver.scheme = "split". Set that, or remove this key.'
+        if config.grid.padding is not None and config.grid.padding < 1:
+            yield 'grid.padding: the contacts of "modal" lie in its padding. Raise it or remove it.'
     if config.potential:
         yield from _uses("potential", config.potential, "kind", _POTENTIAL)
     if config.solver.klimas_width and "klimas" not in (config.solver.filter or ()):

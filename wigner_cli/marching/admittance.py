@@ -79,6 +79,7 @@ def _respond(plan: Plan, state: State, scale: float, amplitude: float, pulse: Pu
     for sign in (1, -1, 0):
         scheme = new_scheme(plan)
         scheme.restore(state)
+        scheme.expect_signal(amplitude)
         waveform = Waveform(corners, plan.config.bias.voltage + sign * rise)
         runs.append((March(scheme, waveform), _Particles(stride)))
     window = int(max(quiet_time(plan), 500.0) / dt)

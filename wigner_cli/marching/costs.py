@@ -22,7 +22,7 @@ _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
 
 
 def _seconds(plan: Plan, fs: float) -> float:
-    return _START_SECONDS + fs / plan.grid.dt * plan.grid.step_seconds(plan.device)
+    return _START_SECONDS + fs * plan.cost
 
 
 def _curves(config: Config) -> int:

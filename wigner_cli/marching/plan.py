@@ -1,5 +1,6 @@
 """All that is decided before the first step: the model, the grid, and the device's time scales."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,6 +12,7 @@ from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.config.build import build_device, build_request, build_waveform
 from wigner_cli.config.models import Config, edition_of
+from wigner_cli.config.rules import beyond_modal
 from wigner_cli.errors import SettingError
 from wigner_cli.marching.reference import Reference, reference_for
 from wigner_cli.marching.window import Window, find_window, whole_window, window_between
@@ -20,6 +22,7 @@ from wigner_cli.physics.device import Device
 from wigner_cli.schemes.base import device_cells
 from wigner_cli.schemes.factory import choose_grid
 from wigner_cli.schemes.grid import Grid, round_step
+from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.phase_space.grid import FAINT_NOISE, NOISE
 from wigner_cli.steady import flat_band
 from wigner_cli.steady.equivalent import equivalent_device
@@ -37,10 +40,17 @@ class Plan:
     config: Config
     window: Window
     device: Device
-    """What is marched: the window's layers, with parabolic bands."""
+    """What is marched: the window's layers, with parabolic bands if the scheme has no others."""
     waveform: Waveform
     grid: Grid
     largest_bias: float
+    reason: str | None = None
+    """Why `"auto"` took this scheme."""
+
+    @property
+    def cost(self) -> float:
+        """Seconds for each fs, roughly."""
+        return self.grid.step_seconds(self.device) / self.grid.dt
 
     @property
     def reference(self) -> Reference:
@@ -77,7 +87,8 @@ class Plan:
         return np.asarray(whole - np.interp(x, own[0].x, own[0].potential))
 
     def describe(self) -> Described:
-        return self.grid.describe() | {"window": [self.window.start, self.window.stop]}
+        window = [self.window.start, self.window.stop]
+        return self.grid.describe() | {"window": window, "reason": self.reason}
 
     def on_one_thread(self) -> "Plan":
         """For a task that shares the machine with others, unless the user chose the threads."""
@@ -137,11 +148,11 @@ class Plan:
         """For a typical electron to cross the grid, fs."""
         contact = self.device.left
         speed = VELOCITY / contact.mass * contact.wavenumber(contact.energy_reach(1))
-        return float(self.grid.faces[-1] - self.grid.faces[0]) / speed
+        return self.grid.span / speed
 
     @cached_property
     def supply(self) -> float:
-        return _supply(self.device)
+        return flat_band.supply(self.device)
 
     @property
     def floor(self) -> float:
@@ -150,7 +161,7 @@ class Plan:
 
     @cached_property
     def _one_way_flux(self) -> float:
-        return _one_way_flux(self.device)
+        return flat_band.one_way_flux(self.device)
 
     @cached_property
     def expected_current(self) -> float:
@@ -163,18 +174,9 @@ class Plan:
         return max(abs(current), self._one_way_flux * (0.1 if near_zero else 1e-3))
 
 
-def _supply(device: Device) -> float:
-    return max(lead.flux for lead in flat_band.leads(device))
-
-
-def _one_way_flux(device: Device) -> float:
-    states, supply = flat_band.flat_states(device) if device.injects else None, _supply(device)
-    return max(min(states.fluxes()) if states else 1e-2 * supply, 1e-8 * supply)
-
-
 def _expected(device: Device, reference: Reference, waveform: Waveform) -> float:
     """The steady solver is asked only if the flat band diagram leaves a doubt."""
-    rough, supply = _one_way_flux(device), _supply(device)
+    rough, supply = flat_band.one_way_flux(device), flat_band.supply(device)
     if rough > _SURELY_RESOLVED * supply and not device.stack.polarisation.any():
         return rough
     biases = [part * bias for bias in waveform.extremes if bias for part in (0.5, 1.0)]
@@ -187,28 +189,91 @@ def make_plan(
     config: Config, waveform: Waveform | None = None, stored: Described | None = None
 ) -> Plan:
     """With `stored`, on that grid and in that window."""
-    whole, request = build_device(config), build_request(config)
-    waveform = waveform or build_waveform(config.bias)
+    whole, waveform = build_device(config), waveform or build_waveform(config.bias)
     # An inductance swings the diode beyond the source.
     swing = 1.5 if whole.circuit and whole.circuit.inductance else 1.0
-    largest, current = swing * waveform.largest, edition_of(config) > 1
-    reference, window = reference_for(config, whole, largest), whole_window(whole)
-    neutral = whole.injects and config.contacts.chemical_potential is None
-    screened = neutral and whole.drop is None and whole.initial == "equilibrium"
-    plain = config.scattering is None or config.scattering.target == "thermal"
+    largest, extremes = swing * waveform.largest, [swing * v for v in waveform.extremes]
+    reference = reference_for(config, whole, largest)
+    window = _window(config, whole, reference, extremes, stored)
+    request = replace(build_request(config), biases=_dwelling(waveform, extremes, whole))
+
+    def in_own_states() -> Plan:
+        device, asked = window.device, replace(request, scheme="modal")
+        grid = (
+            ModalGrid.stored(device, asked, stored)
+            if stored
+            else choose_grid(device, largest, asked)
+        )
+        return Plan(config, window, device, waveform, grid, largest)
+
+    def in_phase_space() -> Plan:
+        device = equivalent_device(window.device, neutral=_is_neutral(config))
+        asked = request.as_stored(stored) if stored else request
+        if not stored and edition_of(config) > 1 and whole.scattering and is_thermal(config):
+            share = _expected(device, reference, waveform) / flat_band.supply(device)
+            faint = asked.accuracy == "standard" and FAINT_NOISE < share < NOISE["standard"] / 0.01
+            asked = replace(asked, faint=faint, valley=min(map(reference.valley, extremes)))
+        return Plan(config, window, device, waveform, choose_grid(device, largest, asked), largest)
+
+    if (scheme := stored["scheme"] if stored else config.solver.scheme) == "auto":
+        plan = _automatic(config, in_own_states, in_phase_space)
+    else:
+        plan = in_own_states() if scheme == "modal" else in_phase_space()
+        plan = replace(plan, reason=(stored or {}).get("reason"))
+    return plan.resolving(waveform.frequency, "bias.frequency") if waveform.amplitude else plan
+
+
+def is_thermal(config: Config) -> bool:
+    """Whether it has none of the paper's scattering targets."""
+    return config.scattering is None or config.scattering.target == "thermal"
+
+
+def _is_neutral(config: Config) -> bool:
+    return config.contacts.inject and config.contacts.chemical_potential is None
+
+
+def _window(
+    config: Config,
+    whole: Device,
+    reference: Reference,
+    extremes: list[float],
+    stored: Described | None,
+) -> Window:
     if stored and "window" in stored:
         start, stop = stored["window"]
-        window = window_between(whole, reference, start, stop, stored.get("x"))
-    elif current and screened and plain and config.grid.window is not False:
-        lowest, highest = waveform.extremes
-        window = find_window(whole, reference, (swing * lowest, swing * highest))
-    device = equivalent_device(window.device, neutral=neutral)
-    if stored:
-        request = request.as_stored(stored)
-    elif current and whole.scattering and plain:
-        share = _expected(device, reference, waveform) / _supply(device)
-        faint = request.accuracy == "standard" and FAINT_NOISE < share < NOISE["standard"] / 0.01
-        valley = min(reference.valley(swing * bias) for bias in waveform.extremes)
-        request = replace(request, faint=faint, valley=valley)
-    plan = Plan(config, window, device, waveform, choose_grid(device, largest, request), largest)
-    return plan.resolving(waveform.frequency, "bias.frequency") if waveform.amplitude else plan
+        return window_between(whole, reference, start, stop, stored.get("x"))
+    screened = _is_neutral(config) and whole.drop is None and whole.initial == "equilibrium"
+    wanted = edition_of(config) > 1 and config.grid.window is not False
+    if wanted and screened and is_thermal(config):
+        return find_window(whole, reference, (extremes[0], extremes[1]))
+    return whole_window(whole)
+
+
+def _dwelling(waveform: Waveform, extremes: list[float], device: Device) -> tuple[float, float]:
+    """A step leaves zero bias at once. A circuit can hold the diode anywhere below the source."""
+    if waveform.before or (device.circuit and device.circuit.is_external):
+        return extremes[0], extremes[1]
+    return replace(waveform, before=float(waveform.voltages[0])).extremes
+
+
+def _automatic(config: Config, modal: Callable[[], Plan], split: Callable[[], Plan]) -> Plan:
+    needs = beyond_modal(config)
+    if config.grid.padding is not None:
+        needs["grid.padding"] = "a grid in phase space"
+    for key, what in needs.items():
+        return replace(split(), reason=f"{key} asks for {what}")
+    if config.device.bands == "kane":
+        return replace(modal(), reason="only it has Kane's bands")
+    plans, refusals = [], []
+    for planner in (split, modal):
+        try:
+            plans.append(planner())
+        except SettingError as error:
+            refusals.append(error)
+    if not plans:
+        raise refusals[0]
+    if refusals:
+        return replace(plans[0], reason="the other cannot take this device")
+    cheaper, dearer = sorted(plans, key=lambda plan: plan.cost)
+    other, ratio = dearer.grid.request.scheme, dearer.cost / cheaper.cost
+    return replace(cheaper, reason=f"{other} would cost about {ratio:.2g} times as much")

@@ -66,7 +66,8 @@ def near_steady(plan: Plan, bias: float, pulse: Pulse) -> Scheme:
     electrons = np.append(0, np.cumsum(state.density * np.diff(state.faces)))
     excess = electrons - whole.integral(whole.doping, state.faces)
     voltage = state.voltage - window.resistance * state.current
-    scheme.begin_near(Guess(state.faces - window.start, excess, voltage, state.current))
+    profiles = state.faces - window.start, excess, state.potential, state.fermis
+    scheme.begin_near(Guess(*profiles, voltage, state.current))
     scheme.begin_scattering()
     return scheme
 

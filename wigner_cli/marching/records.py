@@ -10,11 +10,11 @@ from wigner_cli.arrays import State
 from wigner_cli.config.models import Config
 from wigner_cli.marching.forecast import plan_warnings
 from wigner_cli.marching.plan import Described, Plan
-from wigner_cli.marching.preparation import new_scheme
 from wigner_cli.monitor import Monitor
 from wigner_cli.notices import as_warnings
 from wigner_cli.physics.constants import AMPS_PER_CM2
 from wigner_cli.results.writer import Writer
+from wigner_cli.schemes.factory import warm
 
 Planner = Callable[[Config, Described | None], Plan]
 
@@ -45,7 +45,7 @@ def planned(
             monitor.progress(0.0, f"planning {index + 1} of {len(configs)}")
         plan = planner(config, stored[index] if stored else None)
         state = parts.get(str(index * length))
-        if state and state["f"].shape != (len(plan.grid.k), len(plan.grid.nodes)):
+        if state and "f" in state and state["f"].shape != (len(plan.grid.k), len(plan.grid.nodes)):
             plan = planner(config, _grid_of(state, plan, record["grid"]))
         plans.append(plan)
     return plans
@@ -81,6 +81,6 @@ def begin_record(writer: Writer, plans: Sequence[Plan], labels: Sequence[str] = 
 
 def warm_up(plans: Sequence[Plan], monitor: Monitor) -> None:
     """Compile and plan once, here, so that local workers share kernels and FFTW's wisdom."""
-    for plan in {(len(p.grid.nodes), len(p.grid.k)): p for p in plans}.values():
+    for plan in {(p.grid.request.scheme, p.grid.size): p for p in plans}.values():
         monitor.pulse()
-        new_scheme(plan.on_one_thread()).advance(np.zeros(2))
+        warm(plan.device, plan.grid)

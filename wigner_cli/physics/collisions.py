@@ -8,8 +8,8 @@ n g is the density matrix that the present Hamiltonian would have in equilibrium
 gives the density n(x₁). So charge is conserved, and in equilibrium the term vanishes. w is the
 share of the bulk's low-energy states that is found at x: 1 in a contact and nearly 0 in a barrier.
 
-The steady solver knows each electron's energy E along x, and so has no need of w. It lets electrons
-scatter only where there are states to scatter into. With V the local band edge:
+The steady solver and `modal` know each electron's energy E along x, and so have no need of w. They let
+electrons scatter only where there are states to scatter into. With V the local band edge:
 
     o = [1 + exp(4(V − E)/s)]^(−1/4),   s = max(k_B T, 5 meV)
 
@@ -32,6 +32,7 @@ from wigner_cli.physics.stack import Stack
 
 ASSUMED_TIME_FS = 100.0
 _SHARPEST_EDGE_EV = 0.005  # collisions and disorder blur a band edge even in the cold
+_FULLY_OPEN, _FULLY_CLOSED = 10.0, 100.0  # s from the edge, where o is as good as 1 or 0
 _MOBILITY = 10 * VELOCITY / HBAR  # q/m₀, in cm²/Vs for each fs
 _UNDOPED = 1e-12  # nm⁻³
 _LOW_ENERGY_EV = 0.12
@@ -63,6 +64,12 @@ def time_of_mobility(mobility: float, band: Contact, doping: float) -> float:
 def softness(thermal_energy: float) -> float:
     """s, eV."""
     return max(thermal_energy, _SHARPEST_EDGE_EV)
+
+
+def open_share(above: Real) -> Real:
+    """o, at an energy so many s above the band edge."""
+    share = np.exp(np.clip(above, -_FULLY_CLOSED, _FULLY_OPEN))
+    return np.asarray(share / np.sqrt(np.sqrt(1 + (share * share) ** 2)))
 
 
 def scattering_share(stack: Stack, x: Real) -> Real:

@@ -12,8 +12,9 @@ from functools import lru_cache
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.physics.constants import BOLTZMANN, HBAR, KINETIC
+from wigner_cli.physics.constants import BOLTZMANN, HBAR, KINETIC, VELOCITY
 
+_FELT_COHERENCE_NM = 65.0
 LEAST_MASS_FACTOR = 0.02
 """1 + α(E − V) vanishes at the valence edge, and is kept above this."""
 
@@ -61,6 +62,12 @@ class Contact:
 
     def wavenumber(self, energy: float) -> float:
         return float(np.sqrt(max(energy, 0.0) * self.mass / KINETIC))
+
+    @property
+    def coherence_length(self) -> float:
+        """ħv/πk_BT, over which the Fermi sea's correlations decay, as far as they affect J."""
+        speed = VELOCITY / self.mass * self.wavenumber(self.energy_reach(1))
+        return min(HBAR * speed / (np.pi * self.thermal_energy), _FELT_COHERENCE_NM)
 
     def _shells(self) -> tuple[Real, Real, float]:
         """Wavenumbers, their energies, and their step. The integrands are even and analytic, so

@@ -48,6 +48,10 @@ class Guess:
     faces: Real
     excess: Real
     """The electrons less the donors up to each face, nm⁻²."""
+    potential: Real
+    """U between the faces, eV."""
+    fermis: Real
+    """μ between the faces, eV."""
     voltage: float
     current: float
 
@@ -69,8 +73,7 @@ class Scheme(ABC):
         self.cells = device_cells(device, grid)
         self.quadrature = self.cells.sizes / self.cells.stretch
         """Weights for ∫ dx over the device's nodes."""
-        self.potential = np.zeros(len(self.cells.x))
-        """U, eV."""
+        self.built_in = device.built_in
         self._memory = np.zeros(terminals.COLUMNS)
         self._wire_to(device.circuit or Circuit())
 
@@ -116,6 +119,14 @@ class Scheme(ABC):
     def doubts(self, usual_density: float) -> Warnings:
         """Signs that the grid cannot hold the present state."""
 
+    def expect_signal(self, amplitude: float) -> None:  # noqa: B027
+        """The response to a bias step of this size will be measured from now on."""
+
+    @property
+    @abstractmethod
+    def potential(self) -> Real:
+        """U, eV."""
+
     @property
     @abstractmethod
     def density(self) -> Real:
@@ -132,7 +143,7 @@ class Scheme(ABC):
     @property
     def _total(self) -> float:
         """U at the right contact."""
-        return float(self.device.built_in - self._memory[DIODE_VOLTAGE])
+        return float(self.built_in - self._memory[DIODE_VOLTAGE])
 
     def band_diagram(self) -> Stack:
         """The sharp band edge plus the present U."""

@@ -8,14 +8,18 @@ import numpy as np
 
 from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
+
+SchemeName = Literal["modal", "split", "chebyshev"]
 
 
 @dataclass(frozen=True)
 class Request:
     """None leaves a value to be chosen from the physics."""
 
-    scheme: Literal["split", "chebyshev"] = "split"
+    scheme: SchemeName = "split"
     accuracy: Accuracy = "standard"
     nx: int | None = None
     nk: int | None = None
@@ -27,6 +31,8 @@ class Request:
     dt: float | None = None
     filters: frozenset[str] = frozenset({"hou-li"})
     klimas_width: float | None = None
+    biases: tuple[float, float] = (0.0, 0.0)
+    """The lowest and the highest at which the diode stays for a while."""
     faint: bool = False
     """Whether the current is so small that the grid's noise must be lowered for it."""
     valley: float = np.inf
@@ -80,6 +86,11 @@ class Grid(ABC):
         """How many numbers are marched."""
 
     @property
+    def span(self) -> float:
+        """How far an electron travels within it, nm."""
+        return float(self.faces[-1] - self.faces[0])
+
+    @property
     @abstractmethod
     def noise(self) -> float:
         """In a steady current, as a share of the flux that a contact injects."""
@@ -104,6 +115,19 @@ class Refinement:
     """What the user can set to lower the error."""
     against: str = "base"
     """The refinement that it differs from in that respect alone."""
+
+
+def fastest_rate(device: Device) -> float:
+    """The plasma's angular frequency plus the collisions' rate, 1/fs."""
+    stack, rate = device.stack, 1e-9
+    if device.drop is None:
+        sea = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
+        mass = stack.mass * (1 + 2 * stack.nonparabolicity * sea)
+        stiffness = np.max(stack.doping / (stack.permittivity * mass))
+        rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
+    if device.scattering:
+        rate += float(device.scattering.rates(stack).max())
+    return rate
 
 
 def round_step(dt: float) -> float:

@@ -22,7 +22,7 @@ _NARROWEST = 0.01  # of its range, so that a band's filling keeps its digits
 _SHARPEST_EV, _USUAL_WIDTH_EV, _USUAL_RANGE_EV = 0.003, 0.006, 0.2
 
 
-def transverse_bands(device: Device, rate: float, count: int) -> Real:
+def transverse_bands(device: Device, rate: float, count: float) -> Real:
     """A row of `Band` for each. `count` is for a usual diode, and `rate` is the least 1/τ."""
     if not device.kane:
         return np.array([Band(0.0, 0.0, 0.0, np.inf, device.left.states)])

@@ -55,6 +55,17 @@ def flat_states(device: Device) -> ScatteringStates | None:
     return exact_states(device.diode, *leads(device))
 
 
+def supply(device: Device) -> float:
+    """The larger of the fluxes that the leads inject, in electrons per nm² and fs."""
+    return max(lead.flux for lead in leads(device))
+
+
+def one_way_flux(device: Device) -> float:
+    """What crosses each way in equilibrium, roughly."""
+    states, injected = flat_states(device) if device.injects else None, supply(device)
+    return max(min(states.fluxes()) if states else 1e-2 * injected, 1e-8 * injected)
+
+
 def resonances(device: Device) -> list[Resonance]:
     states = flat_states(device)
     return states.resonances() if states else []

@@ -79,16 +79,26 @@ class Mesh:
         return np.asarray(self.donors - electrons[1:-1] + shifted[:-2] - shifted[2:])
 
 
-def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
-    """`rates` is 1/τ by slice. `cells` and `zones` are how coarse each is."""
+def walls_of(device: Device) -> Real:
+    """The ends, the interfaces and the corners of a fixed drop."""
     stack = device.stack
     walls = stack.cut_at(np.array(device.drop or ())).edges
     wanted = np.concatenate([[0.0, stack.length], stack.interfaces, device.drop or ()])
-    walls = walls[_distance(walls, np.sort(wanted)) < 1e-8]
+    return np.asarray(walls[_distance(walls, np.sort(wanted)) < 1e-8])
+
+
+def zone_cuts(device: Device, rates: Real, coarseness: float) -> Real:
+    """Where the zones meet, with both ends."""
+    walls = walls_of(device)
     fine = _samples(walls)
+    return _divided(walls, fine, coarseness * _zone_sizes(device, rates, fine))
+
+
+def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
+    """`rates` is 1/τ by slice. `cells` and `zones` are how coarse each is."""
+    stack, fine = device.stack, _samples(walls_of(device))
     cell_size = np.minimum(cells * _cell_sizes(device, fine), stack.length / _FEWEST_CELLS)
-    zone_size = zones * _zone_sizes(device, rates, fine)
-    cuts = _divided(walls, fine, zone_size)
+    cuts = zone_cuts(device, rates, zones)
     nodes = _divided(cuts, fine, cell_size)
     if len(nodes) > _MOST_CELLS:
         raise SettingError(

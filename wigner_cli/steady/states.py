@@ -80,6 +80,12 @@ class SteadyState:
         return self.model.fermi - self._zero - self.point.voltage * (self.sign < 0)
 
     @property
+    def fermis(self) -> Real:
+        """The μ of each cell's zone, eV."""
+        zones = np.repeat(self.point.state[self.model.zones], np.diff(self.model.mesh.cuts))
+        return np.asarray(zones[:: self.sign] - self._zero)
+
+    @property
     def potential(self) -> Real:
         """U, eV."""
         sag = self.model.mesh.sag[:: self.sign]

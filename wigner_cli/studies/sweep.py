@@ -11,7 +11,7 @@ from wigner_cli.config.build import FS_PER_NS
 from wigner_cli.config.models import Config, Sweep, duration, edition_of
 from wigner_cli.errors import SettingError
 from wigner_cli.marching import recording
-from wigner_cli.marching.plan import Described, Plan, make_plan
+from wigner_cli.marching.plan import Described, Plan, is_thermal, make_plan
 from wigner_cli.marching.records import begin_record, planned, stored_grid, warm_up
 from wigner_cli.marching.tasks import steady_point, whole_ramp
 from wigner_cli.marching.transient import Streamer, Transient
@@ -76,8 +76,9 @@ def _plan_ramp(settings: Sweep, config: Config, stored: Described | None) -> Pla
     voltages[-1] += _OVERRUN_FS * rate * np.sign(voltages[-1] - voltages[-2])
     plan = make_plan(config, Waveform(times, voltages, settings.start), stored)
     # The old targets settle their equilibrium first, which needs double precision.
-    plain = config.scattering is None or config.scattering.target == "thermal"
-    return plan.quickened() if plain and not stored and edition_of(config) > 1 else plan
+    return (
+        plan.quickened() if is_thermal(config) and not stored and edition_of(config) > 1 else plan
+    )
 
 
 def _ramp(settings: Sweep, plan: Plan) -> Transient:

@@ -173,7 +173,7 @@ def _report(
 def _verify_march(plan: Plan, solve: Callable[[Plan, Pulse], _Answer], monitor: Monitor) -> Report:
     finer = refinements(plan.device, plan.largest_bias, plan.grid)
     plans = {"base": plan} | {name: replace(plan, grid=each.grid) for name, each in finer.items()}
-    costs = np.array([p.grid.step_seconds(p.device) / p.grid.dt for p in plans.values()])
+    costs = np.array([each.cost for each in plans.values()])
     answers = {}
     for index, (name, each) in enumerate(plans.items()):
         monitor.progress(costs[:index].sum() / costs.sum(), f"{name.replace('_', ' ')} run")

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from wigner_cli.accuracy import Accuracy
-from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
-from wigner_cli.physics.contacts import Contact
+from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.device import Device, Packet
-from wigner_cli.schemes.grid import Request
+from wigner_cli.schemes.grid import Request, fastest_rate
 from wigner_cli.steady.flat_band import between_leads
 
 _LENGTH_FACTOR: dict[Accuracy, float] = {"draft": 0.75, "standard": 1.0, "fine": 1.35}
@@ -71,7 +70,7 @@ def scales(device: Device, largest_bias: float, request: Request) -> Scales:
             energy = max(edge + side.energy_reach(10) for side, edge in ends)
             energy += largest_bias + abs(inner.built_in)
         for side, _ in ends:
-            coherence = max(coherence, _decay_length(side))
+            coherence = max(coherence, side.coherence_length)
             wavelength = max(wavelength, 1 / side.wavenumber(side.energy_reach(1)))
     if isinstance(packet := device.initial, Packet):
         launch = float(stack.band_edge(np.array([packet.position]))[0]) + drop
@@ -90,15 +89,9 @@ def scales(device: Device, largest_bias: float, request: Request) -> Scales:
     lengths, most = (8.0, _LENGTH_FACTOR["fine"]) if request.faint else (5.0, 1.0)
     factor = max(_LENGTH_FACTOR[accuracy], min(lengths * coherence / (start + width), most))
     start, width = factor * start, factor * width
-    step, junction = _longest_step(device, accuracy), _nearest_junction(device)
-    echo = _ECHO * factor * max(_decay_length(device.left), _decay_length(device.right))
+    step, junction = _STEP_FRACTION[accuracy] / fastest_rate(device), _nearest_junction(device)
+    echo = _ECHO * factor * max(device.left.coherence_length, device.right.coherence_length)
     return Scales(energy, k, start, start + width, clearance, step, junction, echo)
-
-
-def _decay_length(contact: Contact) -> float:
-    """A Fermi sea's correlations decay over ħv/πk_BT. Past 65 nm they no longer affect J."""
-    speed = VELOCITY / contact.mass * contact.wavenumber(contact.energy_reach(1))
-    return min(HBAR * speed / (np.pi * contact.thermal_energy), 65.0)
 
 
 def _nearest_junction(device: Device) -> float:
@@ -108,18 +101,6 @@ def _nearest_junction(device: Device) -> float:
     left, right = (np.flatnonzero(stack.doping < stack.doping[end] / 1.3) for end in (0, -1))
     edges = stack.xi_edges
     return float(min([*edges[left], *(edges[-1] - edges[right + 1])], default=np.inf))
-
-
-def _longest_step(device: Device, accuracy: Accuracy) -> float:
-    """A fraction of the plasma period over 2π, and of the relaxation time."""
-    stack = device.stack
-    rate = 1e-9
-    if device.drop is None:
-        stiffness = np.max(stack.doping / (stack.permittivity * stack.mass))
-        rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
-    if device.scattering:
-        rate += float(device.scattering.rates(device.stack).max())
-    return _STEP_FRACTION[accuracy] / rate
 
 
 def coherence_warnings(wanted: Scales, request: Request, reach: float, padding: float) -> list[str]:

@@ -47,6 +47,7 @@ class PhaseSpaceScheme(Scheme):
         """What the marched correlations are, relative to the true ones."""
         self._densities = np.zeros((2, len(self.cells.x)))
         """At this step and the one before, per unit of ξ."""
+        self._potential = np.zeros(len(self.cells.x))
         self.collisions = Term()
         self._age = 0
         """Steps since the collisions were renewed."""
@@ -99,13 +100,13 @@ class PhaseSpaceScheme(Scheme):
 
     def along_lattice(self) -> tuple[Real, Real]:
         """U, and the density per unit of ξ inside the device."""
-        potential = self._onto_lattice(self.potential, 0.0, self._total)
+        potential = self._onto_lattice(self._potential, 0.0, self._total)
         return potential, self._onto_lattice(self._densities[0], 0.0, 0.0)
 
     def _refresh(self) -> None:
         """Derive from f and the diode's voltage all that follows from them."""
         self._densities[0] = self.f[:, self.grid.inside].sum(axis=0, dtype=float) * self._weight
-        poisson.solve_poisson(self._densities[0], self._mesh, self._total, self.potential)
+        poisson.solve_poisson(self._densities[0], self._mesh, self._total, self._potential)
 
     def _accelerated(self, f: Real, energy: Real) -> Real:
         """f after half a step under the potential difference `energy`."""
@@ -235,11 +236,15 @@ class PhaseSpaceScheme(Scheme):
         return {"rim": sized(rim, text)}
 
     @property
+    def potential(self) -> Real:
+        return self._potential
+
+    @property
     def density(self) -> Real:
         return np.asarray(self._densities[0] * self.cells.stretch)
 
     def profile(self, source: Real) -> Profile:
-        small = (self._densities, self._memory, self.potential)
+        small = (self._densities, self._memory, self._potential)
         saved = [part.copy() for part in small]
         row, current = self._look_ahead(source)
         for part, value in zip(small, saved, strict=True):

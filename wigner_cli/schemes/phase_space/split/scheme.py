@@ -135,7 +135,7 @@ class SplitScheme(PhaseSpaceScheme):
             built_in=self.device.built_in,
             mesh=self._mesh,
             densities=self._densities,
-            potential=self.potential,
+            potential=self._potential,
             lattice_density=source.density if source else np.zeros(len(fixed), grid.real),
             phases=Phases(np.array([fixed.real, fixed.imag]), rate, table),
         )
@@ -227,7 +227,7 @@ class SplitScheme(PhaseSpaceScheme):
         return np.concatenate([np.full(before, left), values, np.full(after, right)])
 
     def _potential_difference(self) -> Real:
-        total = self._band_edge + self._onto_lattice(self.potential, 0.0, self._total)
+        total = self._band_edge + self._onto_lattice(self._potential, 0.0, self._total)
         nodes = self._margin + np.arange(self.f.shape[1])
         steps = self._stride * np.arange(len(self.grid.y))[:, None]
         return np.asarray(total[nodes + steps] - total[nodes - steps])

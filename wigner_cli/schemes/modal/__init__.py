@@ -1,0 +1,1 @@
+"""The Liouville equation, marched in the device's own states."""

@@ -1,0 +1,233 @@
+"""The states, pads, bands, zones and step of `modal`, from the device and the accuracy."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from wigner_cli import limits
+from wigner_cli.accuracy import Accuracy
+from wigner_cli.arrays import Index, Real
+from wigner_cli.errors import SettingError
+from wigner_cli.physics.constants import HBAR, KINETIC
+from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.physics.device import Device
+from wigner_cli.schemes.grid import Refinement, Request, fastest_rate
+from wigner_cli.schemes.modal.grid import ModalGrid
+from wigner_cli.schemes.modal.pads import Pad
+from wigner_cli.schemes.modal.states import FEWEST_STATES, valence_overlap
+from wigner_cli.steady import flat_band
+from wigner_cli.steady.bands import transverse_bands
+from wigner_cli.steady.mesh import walls_of, zone_cuts
+
+
+@dataclass(frozen=True)
+class Rules:
+    lost: float
+    """The share of the current that the electrons above the kept ones may carry."""
+    spare: float
+    """Further states above those, which the absorbers and the collisions reach into, eV."""
+    points: float
+    """How dense the elements' points are; like the zones, 1 at `standard`."""
+    reflection: float
+    """Of the slowest electrons that a pad must take, as a mean amplitude."""
+    bands: float
+    """Of transverse energy in a usual diode, for Kane's bands."""
+    zones: float
+    drift: float
+    """See `ModalGrid`."""
+    turn: float
+    """The angle by which the plasma or the collisions may advance in a step."""
+
+
+RULES: dict[Accuracy, Rules] = {
+    "draft": Rules(1e-2, 0.1, 0.85, 0.12, 4, 3.0, 0.1, 0.9),
+    "standard": Rules(1e-3, 0.15, 1.0, 0.04, 6, 1.5, 0.05, 0.6),
+    "fine": Rules(2e-4, 0.3, 1.2, 0.02, 10, 1.0, 0.025, 0.3),
+}
+_TAILS = (7.0, 30.0)  # the least and the most k_B T that are kept above μ
+_SLOW_EV = (np.arange(60) + 0.5) * 0.015 / 60  # where a level at the band edge draws its electrons
+_PADS_NM = np.geomspace(20.0, 400.0, 33)
+_USUAL_MASS = 0.067
+_ECHO = 1.5  # a pad's least length, in thermal coherence lengths
+_LEAST_BIAS = 0.05  # of the largest, below which a current is a small share of the curve
+_NOTCH_EV = 0.1
+_LONGEST_PHASE = 30.0  # kh of one element
+_WIDEST_TURN = 5.8  # between any two states in a step. At 2π the absorbers would mix them.
+_LONGEST_STEP_FS = 2.0
+_PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
+_SAMPLED_NM, _SAMPLED_BEYOND = 96.0, 1.25  # separation and wavenumber of a Wigner snapshot
+
+
+def choose_grid(device: Device, request: Request, rules: Rules | None = None) -> ModalGrid:
+    rules, stack, kt = rules or RULES[request.accuracy], device.stack, device.left.thermal_energy
+    share = flat_band.one_way_flux(device) / flat_band.supply(device)
+    tails = kt * float(np.clip(-np.log(share * rules.lost), *_TAILS))
+    headroom, largest = tails + rules.spare, max(map(abs, request.biases))
+    rates = device.scattering.rates(stack) if device.scattering else np.zeros(len(stack.mass))
+    bands = transverse_bands(device, float(rates.min()), rules.bands)
+
+    pads = [request.padding or _pad(device, request, side, rules.reflection) for side in (0, 1)]
+    walls = np.concatenate([[-pads[0]], walls_of(device), [stack.length + pads[1]]])
+    fastest = _wavenumbers(device, request, walls, headroom)
+    sizes = _sizes(device, request, walls, bands, headroom)
+    walls, degrees = _elements(walls, rules.points * fastest)
+    _refuse_if_huge(int(degrees.sum()) * (3 if stack.nonparabolicity.any() else 1), sizes)
+
+    widest = headroom + largest + max(_seas(device).max(), _deepest_notch(device))
+    rate = max(fastest_rate(device), _PER_RELAXATION * float(rates.max()))
+    longest = min(_WIDEST_TURN * HBAR / widest, rules.turn / rate)
+    length = float(stack.xi_edges[-1])
+    k_max = _SAMPLED_BEYOND * max(fastest[0] / stack.stretch[0], fastest[-1] / stack.stretch[-1])
+    nx = max(int(np.ceil(length * max(2 * k_max / np.pi, 1.0))), 8)
+    grid = ModalGrid.sampled(
+        length,
+        nx,
+        8 * int(np.ceil(_SAMPLED_NM * nx / length / 8)),
+        request=request,
+        dt=request.dt or _round_step(longest),
+        walls=walls,
+        degrees=degrees,
+        bands=bands,
+        cuts=zone_cuts(device, rates, rules.zones) if device.scattering else np.zeros(0),
+        headroom=headroom,
+        drift=rules.drift,
+        sizes=sizes,
+    )
+    if grid.dt > 1.15 * longest:
+        grid.warnings.append(
+            f"time.step is too long: {grid.dt:g} fs, where this device needs {longest:.2g} fs."
+            " Lower it, or leave it out."
+        )
+    if overlap := valence_overlap(stack):
+        grid.warnings.append(
+            f"A valence edge, 1/α below its conduction edge, lies up to {overlap:.2g} eV too high"
+            " for one band, and is lowered for the march. Check the layers' nonparabolicity, and"
+            " compare with `wigner iv`."
+        )
+    return grid
+
+
+def _round_step(dt: float) -> float:
+    """The next step down that divides 10 fs, so that whole picoseconds are whole steps."""
+    return float(10 / np.ceil(10 / min(dt, _LONGEST_STEP_FS) - 1e-9))
+
+
+def _seas(device: Device) -> Real:
+    """How far μ lies above the band edge in each slice, if that is neutral."""
+    stack = device.stack
+    seas = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
+    seas[[0, -1]] = np.maximum([device.left.fermi, device.right.fermi], 0.0)
+    return seas
+
+
+def _deepest_notch(device: Device) -> float:
+    """The same in a well below the leads, or at a sheet of polarisation charge."""
+    stack, leads = device.stack, list(device.regions.leads)
+    sheet = 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0)
+    gathered = kane_energy(KINETIC * sheet / stack.mass, stack.nonparabolicity).max()
+    well = (stack.start + _seas(device))[leads].max() - device.diode.lowest
+    return float(max(well, 2 * gathered))
+
+
+def _pad(device: Device, request: Request, side: int, allowed: float) -> float:
+    """The shortest that takes the slowest of the electrons that cross the device."""
+    contact, lead = (device.left, device.right)[side], flat_band.leads(device)[side]
+    gained = [bias if side else -bias for bias in request.biases]
+    least = max(min(gained), _LEAST_BIAS * max(gained)) if min(gained) >= 0 else 0.0
+    other = flat_band.leads(device)[1 - side]
+    # Above this contact's band edge: they come through both leads, and have gained the bias.
+    slowest = contact.fermi - min(lead.fermi, other.fermi - least)
+    scale = np.sqrt(_USUAL_MASS / device.stack.mass[-side])
+    lengths = np.append(
+        _PADS_NM[_PADS_NM * scale >= _ECHO * contact.coherence_length], _PADS_NM[-1]
+    )
+    for length in (lengths * scale).round():
+        if Pad.of(device, side, length).reflection(slowest + _SLOW_EV).mean() <= allowed:
+            break
+    return float(length)
+
+
+def _wavenumbers(device: Device, request: Request, walls: Real, headroom: float) -> Real:
+    """The largest of a kept state between each two walls, or its fastest decay."""
+    stack, active, found = device.stack, device.regions.active, []
+    falls = device.drop or active
+    seas, leads = _seas(device), list(device.regions.leads)
+    for first, last in pairwise(walls):
+        start, stop = stack.slice_at(np.array([first + 1e-7, last - 1e-7]))
+        here, sea = slice(start, stop + 1), seas[start : stop + 1].max()
+        if inside := 0 < (first + last) / 2 < stack.length:
+            sea = max(sea, seas[leads].max() + _NOTCH_EV)
+        if inside and first <= active[1] and last >= active[0]:
+            sea = max(sea, _deepest_notch(device))
+        gains = [-min(request.biases) * (first < falls[1]), max(request.biases) * (last > falls[0])]
+        energy = sea + headroom + max(*gains, 0.0)
+        height = (np.maximum(stack.start, stack.end)[here] - stack.lowest) * inside
+        kinetic = np.maximum(energy * (1 + stack.nonparabolicity[here] * energy), height)
+        found.append(np.sqrt(stack.mass[here] / KINETIC * kinetic).max())
+    return np.array(found)
+
+
+def _elements(walls: Real, wavenumbers: Real) -> tuple[Real, Index]:
+    """A polynomial needs π points for a wavelength, and a few more to converge."""
+    phases = wavenumbers * np.diff(walls)
+    counts = np.ceil(phases / _LONGEST_PHASE).astype(int)
+    each = np.repeat(phases / counts, counts)
+    starts = [
+        np.linspace(*ends, n + 1)[:-1] for ends, n in zip(pairwise(walls), counts, strict=True)
+    ]
+    degrees = np.ceil(each / 2 + np.cbrt(each) + 1.5).astype(int)
+    return np.append(np.concatenate(starts), walls[-1]), degrees
+
+
+def _sizes(device: Device, request: Request, walls: Real, bands: Real, headroom: float) -> Index:
+    """By Weyl's count, with the bias falling in the middle of the active layers."""
+    stack, middle = device.stack, sum(device.regions.active) / 2
+    x = np.linspace(walls[0], walls[-1], 1000)
+    here, bias = stack.slice_at(x), max(request.biases, key=abs)
+    energy = _seas(device)[here] + headroom + abs(bias) * ((x > middle) == (bias > 0))
+    k2 = stack.mass[here] / KINETIC * energy * (1 + stack.nonparabolicity[here] * energy)
+    counts = np.sqrt(np.maximum(k2 - bands[:, :1], 0)).sum(axis=1) * (x[1] - x[0]) / np.pi
+    return np.asarray(np.maximum(np.ceil(counts), FEWEST_STATES), int)
+
+
+def _refuse_if_huge(unknowns: int, sizes: Index) -> None:
+    if sizes.max() > limits.STATES or unknowns**2 * len(sizes) > limits.STATE_ELEMENTS:
+        raise SettingError(
+            f'grid: "modal" would need {sizes.max():,} states in {len(sizes)} bands, which is beyond'
+            f" its limit. Shorten the device, lower the bias or grid.accuracy, or set"
+            ' solver.scheme = "split".'
+        )
+
+
+def refinements(device: Device, grid: ModalGrid) -> dict[str, Refinement]:
+    """Each halves its error at least, so that twice its change bounds the error."""
+    request = replace(grid.request, dt=grid.dt)
+    rules, pads = RULES[request.accuracy], grid.pads(device)
+    more = replace(rules, lost=rules.lost / 4, spare=rules.spare + 0.2, points=1.2 * rules.points)
+    halved = replace(request, dt=grid.dt / 2)
+    longer = replace(request, padding=1.5 * max(pads))
+    grids = {
+        # More states need a shorter step, so they are compared with the halved one.
+        "states": choose_grid(device, halved, more),
+        "pads": choose_grid(device, longer),
+        "bands": choose_grid(device, request, replace(rules, bands=2 * rules.bands)),
+        "zones": choose_grid(device, request, replace(rules, zones=rules.zones / 2)),
+        "renewals": replace(grid, drift=grid.drift / 3),
+        "time_step": replace(grid, dt=grid.dt / 2),
+    }
+    unused = ["bands"] * (not device.kane) + ["zones"] * (not device.scattering)
+    settings = {
+        "pads": f"grid.padding = {longer.padding:.0f}",
+        "time_step": f"time.step = {halved.dt:.3g}",
+    }
+    return {
+        name: Refinement(
+            each,
+            2.0,
+            settings.get(name, 'grid.accuracy = "fine"'),
+            "time_step" if name == "states" else "base",
+        )
+        for name, each in grids.items()
+        if name not in unused
+    }

@@ -1,0 +1,54 @@
+"""ρ at evenly spaced ξ, for a result's densities and Wigner functions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.poisson import Cells
+from wigner_cli.schemes.modal.basis import DEVICE, Basis
+from wigner_cli.schemes.modal.model import Model
+from wigner_cli.schemes.modal.states import electrons_of, rows
+
+_UNTAPERED = 1 / 3  # of the largest separation. Beyond it ρ fades, so that f does not ring in k.
+
+
+class Sampler:
+    def __init__(self, model: Model, cells: Cells) -> None:
+        grid, stack, elements = model.grid, model.device.stack, model.elements
+        self._grid, self._cells = grid, cells
+        self._margin = len(grid.k) // 2
+        self._spacing = float(grid.faces[1] - grid.faces[0])
+        steps = np.arange(-self._margin, len(cells.x) + self._margin)
+        x = stack.to_x(grid.nodes[0] + steps * self._spacing)
+        self._inside = slice(self._margin, -self._margin)
+        self._stretch = stack.stretch[stack.slice_at(x)]
+        self._stretch[self._inside] = cells.stretch
+        self.at_cells = elements.values_at(cells.x)
+        """(cell, point), for a function of x."""
+        self._values = elements.values_at(x) / np.sqrt(elements.weights)
+        self._known: tuple[Sequence[Basis], list[Real]] = ((), [])
+
+    def density(self, bases: Sequence[Basis], rhos: Sequence[Real]) -> Real:
+        """nm⁻³, scaled by about 1 ± 1e-4 so that the cells hold just the device's charge."""
+        if self._known[0] is not bases:
+            self._known = bases, [self._values[self._inside] @ basis.waves for basis in bases]
+        density = np.sum([*map(electrons_of, rhos, self._known[1])], axis=0)
+        charge = sum(b.charges(rho)[DEVICE] for b, rho in zip(bases, rhos, strict=True))
+        return np.asarray(density * charge / (density @ (self._cells.sizes / self._cells.stretch)))
+
+    def wigner(self, bases: Sequence[Basis], rhos: Sequence[Real], density: Real) -> Real:
+        """(node, k). The transform of Re ρ + Im ρ is Hartley's."""
+        matrix = np.zeros((len(self._values),) * 2)
+        for basis, rho in zip(bases, rhos, strict=True):
+            waves = self._values @ basis.waves / np.sqrt(self._stretch)[:, None]
+            mixed = (rows(waves) @ rho).reshape(waves.shape)
+            matrix += np.tensordot(mixed, waves, axes=([0, 2], [0, 2]))
+        steps = np.arange(1 - self._margin, self._margin)
+        nodes = self._margin + np.arange(len(density))[:, None]
+        correlation = matrix[nodes + steps, nodes - steps] * self._cells.stretch[:, None]
+        correlation[:, self._margin - 1] = density
+        fade = np.clip((1 - np.abs(steps) / self._margin) / (1 - _UNTAPERED), 0, 1)
+        angles = np.outer(2 * self._spacing * steps, self._grid.k)
+        weights = 2 * self._spacing * np.sin(np.pi / 2 * fade[:, None]) ** 2
+        return np.asarray(correlation @ (weights * (np.cos(angles) + np.sin(angles))))

@@ -1,0 +1,97 @@
+"""The conduction states of one band of transverse energy, in a given U.
+
+Kane's model is linear in E when a wave has three components, ψ, χₓ and χ∥. With the valence edge
+V − 1/α and P² = ħ²/2mα:
+
+    E ψ = V ψ − (P χₓ)′ + P k∥ χ∥,   E χₓ = (V − 1/α) χₓ + P ψ′,   E χ∥ = (V − 1/α) χ∥ + P k∥ ψ
+
+Under a bias one side's valence states lie among the other side's conduction states, and would mix
+with them. So the two kinds are told apart once, with flat bands, and U couples them only by
+Schrieffer and Wolff's perturbation series.
+"""
+
+import numpy as np
+from scipy.linalg import eigh
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import KINETIC
+from wigner_cli.physics.stack import Stack
+from wigner_cli.schemes.modal.elements import Elements
+
+_LEAST_ALPHA = 1e-4  # 1/eV: as good as parabolic
+_LEAST_GAP_EV = 0.02
+FEWEST_STATES = 4
+
+
+def valence_overlap(stack: Stack) -> float:
+    """How far a valence edge must be lowered to lie below every conduction edge, eV."""
+    edges = np.maximum(stack.start, stack.end) - 1 / np.maximum(stack.nonparabolicity, _LEAST_ALPHA)
+    return max(float(edges.max()) + _LEAST_GAP_EV - stack.lowest, 0.0)
+
+
+def band_edges(stack: Stack, elements: Elements) -> Real:
+    """V at each point, on its own side of an interface."""
+    return stack.band_edge(elements.x + 1e-6 * (elements.middles - elements.x))
+
+
+class FlatBand:
+    """Waves are by (component, point, state), and hold the root of their point's weight."""
+
+    def __init__(self, stack: Stack, elements: Elements, k2: float) -> None:
+        edge, root = band_edges(stack, elements), np.sqrt(elements.weights)[:, None]
+        mass, alpha = (stack.means(v, elements.faces) for v in (stack.mass, stack.nonparabolicity))
+        values = root * elements.from_nodes()
+        norms = np.linalg.norm(values, axis=0)
+        values, slopes = values / norms, root * elements.slopes() / norms
+        gradient = np.vstack([slopes, np.sqrt(k2) * values])
+        points, nodes = values.shape
+        self._valence_energies: Real = np.zeros(0)
+        if not alpha.any():
+            kinetic = (gradient.T * np.tile(KINETIC / mass, 2)) @ gradient
+            self._energies, vectors = eigh(kinetic + (values.T * edge) @ values, driver="evd")
+            self._conduction = (values @ vectors)[None]
+            return
+        gap = np.maximum(1 / np.maximum(alpha, _LEAST_ALPHA), edge - stack.lowest + _LEAST_GAP_EV)
+        matrix = np.diag(np.concatenate([edge @ values**2, np.tile(edge - gap, 2)]))
+        matrix[nodes:, :nodes] = np.tile(np.sqrt(KINETIC * gap / mass), 2)[:, None] * gradient
+        energies, vectors = eigh(matrix, lower=True, driver="evd", overwrite_a=True)
+        waves = np.vstack([values @ vectors[:nodes], vectors[nodes:]]).reshape(3, points, -1)
+        self._valence_energies, self._energies = np.split(energies, [2 * points])
+        self._valence, self._conduction = map(np.ascontiguousarray, np.split(waves, [-nodes], 2))
+
+    def states(self, potential: Real, top: float) -> tuple[Real, Real]:
+        """Orthonormal waves that span the states up to `top`, and the flat bands' H among them."""
+        shape = (*self._conduction.shape[:2], -1)
+        conduction = rows(self._conduction)
+        shifted = rows(self._conduction * potential[:, None])
+        matrix = conduction.T @ shifted + np.diag(self._energies)
+        if mixes := len(self._valence_energies):
+            coupling = rows(self._valence).T @ shifted
+            mixing = coupling / (self._energies - self._valence_energies[:, None])
+            second = coupling.T @ mixing
+            matrix += (second + second.T) / 2
+        energies, vectors = eigh(matrix, driver="evd", overwrite_a=True, check_finite=False)
+        own = vectors[:, : max(int(np.searchsorted(energies, top)), FEWEST_STATES)]
+        waves, flat = conduction @ own, (own.T * self._energies) @ own
+        if mixes:
+            admixed = mixing @ own
+            waves += rows(self._valence) @ admixed
+            flat += (admixed.T * self._valence_energies) @ admixed
+            normal = np.linalg.inv(np.linalg.cholesky(waves.T @ waves))
+            waves, flat = waves @ normal.T, normal @ flat @ normal.T
+        return waves.reshape(shape), flat
+
+
+def rows(waves: Real) -> Real:
+    """With components and points along one axis."""
+    return waves.reshape(-1, waves.shape[-1])
+
+
+def matrix_of(values: Real, waves: Real) -> Real:
+    """The true matrix elements of a function of x, given at the waves' points."""
+    return np.asarray(rows(waves).T @ rows(waves * values[:, None]))
+
+
+def electrons_of(rho: Real, waves: Real) -> Real:
+    """At each of the waves' points. Only the symmetric part of `rho` counts."""
+    return np.asarray(np.einsum("cpn,cpn->p", (rows(waves) @ rho).reshape(waves.shape), waves))

@@ -1,0 +1,129 @@
+"""The state in which every point is in equilibrium at a μ of its own, with the U that it makes.
+
+With one μ it is the true equilibrium, ρ = s(H − μ), which a step leaves exactly as it is. The
+iteration is Trellakis's predictor, in which each level follows the local change of U, with
+Anderson's mixing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import KINETIC
+from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.schemes.modal.basis import Basis, bases_for
+from wigner_cli.schemes.modal.model import Model, supply
+from wigner_cli.schemes.modal.states import rows
+
+_SAME_BASIS_EV = 0.001
+_MIXED_BELOW_EV = 0.01
+_LONGEST_STEP_EV = 0.05
+_MOST_BASES, _MOST_ITERATIONS, _MOST_PREDICTIONS, _MEMORY = 8, 60, 40, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Thermal:
+    bases: list[Basis]
+    built_for: Real
+    """The U of those bases."""
+    rhos: list[Real]
+    potential: Real
+    """The U of `rhos`."""
+
+
+def neutral_guess(model: Model) -> Real:
+    """U that would leave the doped layers neutral at 0 K, and is straight across the rest."""
+    stack, elements = model.device.stack, model.elements
+    here, flat = stack.slice_at(elements.middles), model.edges[0]
+    sea = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)[here]
+    doped = stack.doping[here] >= min(stack.doping[0], stack.doping[-1]) / 20
+    level = np.interp(elements.x, elements.x[doped], -(flat + sea)[doped])
+    ends = np.interp(model.poisson.share, [0, 1], [-level[0], model.built_in - level[-1]])
+    return np.asarray(level + ends)
+
+
+def thermal_state(
+    model: Model,
+    potential: Real,
+    fermis: Real,
+    voltage: float,
+    tolerance: float,
+) -> Thermal:
+    """From a first `potential`, to a `tolerance` in it."""
+    total = model.built_in - voltage
+    if model.poisson.is_fixed:
+        potential = total * model.poisson.share
+    else:
+        potential = potential.copy()
+        potential[model.outside[0]], potential[model.outside[1]] = 0.0, total
+    for attempt in range(_MOST_BASES):
+        built_for, bases = potential, bases_for(model, potential, fermis)
+        moved = np.inf if attempt == _MOST_BASES - 1 else max(_SAME_BASIS_EV, 10 * tolerance)
+        potential, rhos = _iterate(model, bases, potential, fermis, total, tolerance, moved)
+        if rhos:
+            break
+    return Thermal(bases, built_for, rhos, potential)
+
+
+def _iterate(
+    model: Model,
+    bases: Sequence[Basis],
+    start: Real,
+    fermis: Real,
+    total: float,
+    tolerance: float,
+    reach: float,
+) -> tuple[Real, list[Real]]:
+    """Gives no ρ if U ends beyond the `reach` of these bases."""
+    potential, inside = start, model.inside
+    tried: list[tuple[Real, Real]] = []
+    for _ in range(_MOST_ITERATIONS):
+        rhos, levels = zip(*(_filled(basis, potential, fermis) for basis in bases), strict=True)
+        if model.poisson.is_fixed:
+            break
+        electrons = sum(b.electrons(r) for r, b in zip(rhos, bases, strict=True))
+        wanted = model.poisson.potential(np.asarray(electrons), total)
+        change = np.zeros(len(potential))
+        change[inside] = _predicted(model, levels, (wanted - potential)[inside])
+        size, moved = np.abs(change).max(), np.abs(potential + change - start).max()
+        if moved > reach and size < moved / 10:
+            return potential + change, []
+        if size < tolerance or len(tried) == _MOST_ITERATIONS - 1:
+            break
+        tried = [*tried, (potential + change, change)]
+        ends, changes = map(
+            np.array, zip(*tried[-_MEMORY if size < _MIXED_BELOW_EV else -1 :], strict=True)
+        )
+        weights = np.linalg.lstsq((changes[:-1] - change).T, -change, rcond=1e-10)[0]
+        potential = ends[-1] + weights @ (ends[:-1] - ends[-1])
+    return potential, list(rhos)
+
+
+def _filled(basis: Basis, potential: Real, fermis: Real) -> tuple[Real, tuple[Real, Real]]:
+    """ρ at the sites. Also, by (point inside, state), |ψ|² and how far the state lies below μ."""
+    model = basis.model
+    energies, states = basis.levels(potential)
+    waves, depths = basis.waves_of(states), fermis[:, None] - energies
+    rho = rows(waves).T @ rows(waves * supply(model.bands[basis.band], depths, model.kt)[0])
+    intensities = np.sum(waves[:, model.inside] ** 2, axis=0)
+    return states @ ((rho + rho.T) / 2) @ states.T, (intensities, depths[model.inside])
+
+
+def _predicted(model: Model, levels: Sequence[tuple[Real, Real]], misfit: Real) -> Real:
+    """The change of U that would make up this `misfit` of Poisson's equation."""
+    response, change, first = model.poisson.response, np.zeros(len(misfit)), None
+    for _ in range(_MOST_PREDICTIONS):
+        electrons, slope = sum(
+            np.sum(intensities * supply(band, depths - change[:, None], model.kt), axis=2)
+            for band, (intensities, depths) in zip(model.bands, levels, strict=True)
+        ) + np.zeros((2, 1))
+        first = electrons if first is None else first
+        left_over = misfit + response @ (electrons - first) - change
+        step = np.linalg.solve(np.eye(len(change)) + response * slope, left_over)
+        largest = np.abs(step).max()
+        change += step / max(1.0, largest / _LONGEST_STEP_EV)
+        if largest < model.kt / 10:
+            break
+    return change
