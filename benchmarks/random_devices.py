@@ -5,6 +5,7 @@ not those on which the grid's rules were set.
 """
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -43,10 +44,10 @@ def device(seed: int) -> tuple[str, list[object]]:
     return text, [seed, barriers, f"{mass}{' +' * own_mass}", temperature, bias]
 
 
-def _one(seed: int) -> dict[str, Any]:
+def _one(scheme: str, seed: int) -> dict[str, Any]:
     text, description = device(seed)
     config = OUT / f"random_{seed}.toml"
-    config.write_text(text)
+    config.write_text(f"{text}[solver]\nscheme = '{scheme}'\n")
     with simulate(config.stem, "run", config) as result:
         summary = result.summary
     report = json.loads(wigner("verify", config, "--json", settings={"solver.threads": 1}))
@@ -54,14 +55,14 @@ def _one(seed: int) -> dict[str, Any]:
         "description": description,
         "error": summary["current_A_cm2"] / scattering_states(load_config(config)).current() - 1,
         "estimate": report["estimated_relative_error"],
-        "refinement": report["estimated_relative_error"] - report["errors"]["interfaces"],
+        "refinement": report["estimated_relative_error"] - report["errors"].get("interfaces", 0),
         "warned": any("unreliable" in w or "drifting" in w for w in summary["warnings"]),
         "seconds": summary["wall_time_s"],
     }
 
 
-def check() -> None:
-    found = side_by_side(_one, SEEDS)
+def check(scheme: str) -> None:
+    found = side_by_side(partial(_one, scheme), SEEDS)
     table(
         ["Seed", "Barriers, eV × nm", "Mass", "T, K", "V", "Error", "`verify`", "Warned", "s"],
         (
@@ -77,11 +78,11 @@ def check() -> None:
     )
     good = sum(abs(d["error"]) <= 0.01 for d in found)
     silent = sum(abs(d["error"]) > 0.03 and not d["warned"] for d in found)
-    target("At least 28 within 1 %", str(good), good >= 28)
+    target("At least 29 within 1 %", str(good), good >= 29)
     target("None beyond 3 % without a warning", str(silent), silent == 0)
     for key, name in (("estimate", "`verify`'s total"), ("refinement", "its refinements alone")):
         bounded = sum(abs(d["error"]) <= max(2 * d[key], 1e-3) for d in found)
         target(f"All within twice {name}, or 0.1 %", str(bounded), bounded == len(found))
 
 
-PARTS = {"check": check}
+PARTS = {scheme: partial(check, scheme) for scheme in ("modal", "split")}

@@ -9,6 +9,10 @@ _SOURCES = {
     "cutoff": "cut-off",
     "coherence": "coherence length",
     "time_step": "time step",
+    "states": "states",
+    "pads": "pads",
+    "bands": "bands of k∥",
+    "renewals": "renewals",
     "cells": "cells",
     "zones": "zones",
     "energies": "energy and k∥",
@@ -104,10 +108,15 @@ def _march(report: dict[str, Any]) -> Iterator[str]:
             "from {:g} to {:g} V".format(*pair) for pair in equivalent["holds_V"]
         )
         yield f"  They give the true steady current to 10 % {ranges or 'at no bias'}."
-    yield (
-        f"Grid: {grid_text(grid)}, coherence length {grid['coherence_length']:.0f} nm, padding"
-        f" {grid['padding']:.0f} nm"
-    )
+    if grid["reason"]:
+        yield f"Scheme: {grid['scheme']}, as {grid['reason']}"
+    if grid["scheme"] == "modal":
+        yield f"Grid: {grid_text(grid)}, over {grid['span']:.0f} nm with the pads"
+    else:
+        yield (
+            f"Grid: {grid_text(grid)}, coherence length {grid['coherence_length']:.0f} nm, padding"
+            f" {grid['padding']:.0f} nm"
+        )
     yield (
         f"Cost of the whole duration: {cost['steps']:,} steps, about {cost['time_s']:,.0f} s,"
         f" {cost['memory_bytes'] / 1e6:,.0f} MB of memory and {cost['disk_bytes'] / 1e6:,.1f} MB"

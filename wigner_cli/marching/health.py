@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.marching.forecast import RESOLVED_FROM
 from wigner_cli.marching.plan import Plan
 from wigner_cli.notices import Warnings, sized
@@ -14,7 +15,9 @@ from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
 from wigner_cli.steady.flat_band import exact_states
 from wigner_cli.steady.screening import unscreened
 
-_GAP_TO_PEAK, _GAP_BEYOND = 0.10, 0.25
+# The gaps to the steady solver that get a warning: up to the peak, and beyond it.
+_SAME_MODEL, _OTHER_MODEL = (0.05, 0.10), (0.10, 0.25)
+_REFERENCE_ERROR = 0.01
 _BIAS_SLACK = 0.03
 _DRAINING = 0.25  # of the flux that a contact injects
 
@@ -25,7 +28,7 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
     packet = device.initial if isinstance(device.initial, Packet) else None
     usual = packet.sheet_density / device.stack.length if packet else device.left.density
     scale = max(density.max(), usual)
-    found = scheme.doubts(usual)
+    found = scheme.doubts(usual, plan.expected_current if device.injects else 0.0)
     if density.min() < -plan.tolerance * scale:
         found["negative"] = sized(
             -density.min() / scale,
@@ -34,7 +37,9 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
         )
     if device.injects and device.drop is None:
         for side, end, contact in (("left", 0, device.left), ("right", -1, device.right)):
-            share = density[end] / (contact.density * device.stack.stretch[end])
+            share = (
+                density[end] / contact.density / (1 if device.kane else device.stack.stretch[end])
+            )
             if share < 0.6:
                 cure = "Lengthen it or dope it more"
                 found[f"depleted {side}"] = sized(
@@ -141,13 +146,19 @@ def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
     if not states:
         return
     found.solved = solved = min((s.current for s in states), key=lambda j: abs(j - current))
-    allowed = (_GAP_BEYOND if reference.is_past_peak(bias) else _GAP_TO_PEAK) + plan.tolerance
+    same_model = plan.grid.request.scheme == "modal"
+    if same_model:  # less the error of the reference itself, so that no gap goes unsaid
+        allowed = _SAME_MODEL[reference.is_past_peak(bias, surely=True)] - _REFERENCE_ERROR
+        allowed += max(plan.tolerance - TOLERANCE["standard"], 0.0)
+    else:
+        allowed = _OTHER_MODEL[reference.is_past_peak(bias)] + plan.tolerance
     gap = abs(current - solved) / max(abs(solved), abs(current), 1e-300)
     if gap <= allowed or found.status == "unresolved":
         return
     # Where the curve is steep, a slight shift in bias is a large gap in current.
     shifted = [s.current for e in (-1, 1) for s in reference.branches(bias * (1 + e * _BIAS_SLACK))]
-    if min(shifted, default=np.inf) <= current <= max(shifted, default=-np.inf):
+    is_shift = min(shifted, default=np.inf) <= current <= max(shifted, default=-np.inf)
+    if is_shift and not same_model:
         return
     scattering = plan.device.scattering
     if scattering and scattering.target != "thermal":
@@ -155,10 +166,19 @@ def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
             f'That is likely an artefact of scattering.target = "{scattering.target}": use'
             ' "thermal".'
         )
+    elif is_shift:
+        cure = f"The curve is steep here: that is a shift of under {_BIAS_SLACK:.0%} in the bias."
+    elif same_model and not scattering and plan.device.drop is None:
+        cure = "The steady solver assumes scattering. Set scattering.relaxation_time for both."
+    elif same_model:
+        cure = (
+            "The two treat the tails of broadened levels differently, which shows most in the cold"
+            " and in a valley. Run `wigner verify`, with and without --iv, to rule out their grids."
+        )
     elif plan.window.whole.kane:
         cure = (
             "The march's equivalent parabolic layers hold only around the first level, so believe"
-            " `wigner iv` here. `wigner check` shows their range."
+            " `wigner iv` here, or leave solver.scheme out. `wigner check` shows their range."
         )
     else:
         cure = (

@@ -65,6 +65,10 @@ class Plan:
         """Whether the potential ignores the electrons. The steady state is then unique."""
         return self.device.drop is not None and self.device.circuit is None
 
+    @property
+    def has_equivalent_layers(self) -> bool:
+        return self.window.whole.kane and not self.device.kane
+
     @cached_property
     def x(self) -> Real:
         """Where a result's profiles are, along the whole device."""
@@ -80,7 +84,10 @@ class Plan:
         x = device_cells(self.device, self.grid).x
         if self.device is self.window.whole or self.device.drop or not self.device.injects:
             return np.zeros(len(x))
-        true, own = self.reference.branches(0.0), Reference(self.device, 0.0).branches(0.0)
+        true = self.reference.branches(0.0)
+        if true and not self.has_equivalent_layers:
+            return np.full(len(x), np.interp(self.window.start, true[0].x, true[0].potential))
+        own = Reference(self.device, 0.0).branches(0.0)
         if not (true and own):
             return np.zeros(len(x))
         whole = np.interp(x + self.window.start, true[0].x, true[0].potential)
@@ -262,18 +269,18 @@ def _automatic(config: Config, modal: Callable[[], Plan], split: Callable[[], Pl
         needs["grid.padding"] = "a grid in phase space"
     for key, what in needs.items():
         return replace(split(), reason=f"{key} asks for {what}")
-    if config.device.bands == "kane":
-        return replace(modal(), reason="only it has Kane's bands")
     plans, refusals = [], []
-    for planner in (split, modal):
+    for planner in (modal, split):
         try:
             plans.append(planner())
         except SettingError as error:
             refusals.append(error)
+        if plans and not refusals and config.device.bands == "kane":
+            return replace(plans[0], reason="only it has Kane's bands")
     if not plans:
-        raise refusals[0]
+        raise refusals[-1]
     if refusals:
-        return replace(plans[0], reason="the other cannot take this device")
+        return replace(plans[0], reason="the device is beyond the other scheme's limits")
     cheaper, dearer = sorted(plans, key=lambda plan: plan.cost)
     other, ratio = dearer.grid.request.scheme, dearer.cost / cheaper.cost
     return replace(cheaper, reason=f"{other} would cost about {ratio:.2g} times as much")

@@ -53,9 +53,11 @@ class Reference:
         near = (_BEFORE_PEAK * biases[1:] < abs(bias)) & (abs(bias) < _BEYOND_VALLEY * biases[:-1])
         return bool(np.any(falling & near))
 
-    def is_past_peak(self, bias: float) -> bool:
+    def is_past_peak(self, bias: float, *, surely: bool = False) -> bool:
+        """Unless `surely`, also just before it."""
         biases, currents = self._traced(bias)
-        return bool(np.any(np.diff(currents[biases < abs(bias) / _BEFORE_PEAK]) < 0))
+        reach = abs(bias) / (1.0 if surely else _BEFORE_PEAK)
+        return bool(np.any(np.diff(currents[biases < reach]) < 0))
 
     def valley(self, bias: float) -> float:
         """The least current beyond the first peak, up to this bias. Infinite before the peak."""

@@ -1,7 +1,7 @@
 """One march in time, streamed to a file: a run, or a sweep's continuous ramp."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from wigner_cli.results.writer import Writer, refuse_if_huge
 
 _CHECKPOINT_SECONDS = 10.0
 _PUBLISH_SECONDS = 0.1
+_UNSCREENED_STEP_FS = 1.0  # with a fixed drop, the current answers a jump within a few fs
 _SLOW_RESONANCE_FS = 1500.0
 
 
@@ -48,6 +49,8 @@ def plan_run(config: Config, stored: Described | None = None) -> Transient:
             "time.stop_when_steady: there is no steady state under a sine, or without injection."
             " Set it to false."
         )
+    if plan.device.drop and not (until_steady or stored or config.time.step):
+        plan = replace(plan, grid=replace(plan.grid, dt=min(plan.grid.dt, _UNSCREENED_STEP_FS)))
     steps = plan.steps(run_duration(config, waveform, to_settle=until_steady))
     interval = min(1.0, 0.05 / waveform.frequency) if waveform.amplitude else 1.0
     return Transient(plan, "run", steps, until_steady, interval)

@@ -3,7 +3,7 @@
     f(k) = (m⊥ k_B T/πħ²) ln(1 + exp((μ − ħ²k²/2m)/k_B T)),   n = ∫ f dk/2π
 
 One parabolic band has one transverse mass m⊥ for the whole device. With Kane's band,
-E(1 + αE) = ħ²k²/2m, only the density differs here; the steady solver sums over k∥ itself.
+E(1 + αE) = ħ²k²/2m, the supply function is left to the solvers, which sum over k∥ themselves.
 """
 
 from dataclasses import dataclass, replace
@@ -54,7 +54,12 @@ class Contact:
         return np.asarray(self.states * kt * np.logaddexp(0, (self.fermi - energy) / kt))
 
     def distribution(self, k: Real) -> Real:
-        return self.supply(KINETIC * k**2 / self.mass)
+        parabolic = KINETIC * k**2 / self.mass
+        if not self.nonparabolicity:
+            return self.supply(parabolic)
+        shells, energy, dk = self._shells()
+        ring = self._filled(energy) * shells * dk / np.pi
+        return np.asarray(np.interp(np.abs(k), shells, np.cumsum(ring[::-1])[::-1] - ring / 2))
 
     def energy_reach(self, thermal_widths: float) -> float:
         """The energy that lies so many k_B T into the tail of the distribution, eV."""

@@ -61,6 +61,9 @@ def as_text(name: str, summary: Record, *, warnings: bool = True) -> str:
 def grid_text(grid: Record) -> str:
     if grid["scheme"] == "steady":
         return f"steady solver, {grid['cells']} cells"
+    if grid["scheme"] == "modal":
+        bands = f" in each of {grid['bands']} bands" * (grid["bands"] > 1)
+        return f"modal, about {grid['states']} states{bands}, step {grid['dt']:.3g} fs"
     return (
         f"{grid['scheme']}, {grid['nx']} × {grid['nk']}, k_max {grid['k_max']:.3g} /nm,"
         f" step {grid['dt']:.3g} fs"
@@ -69,6 +72,8 @@ def grid_text(grid: Record) -> str:
 
 def _progress(summary: Record) -> Iterator[str]:
     yield f"grid       {grid_text(summary['grid'])}"
+    if reason := summary["grid"].get("reason"):
+        yield f"scheme     {summary['grid']['scheme']}, as {reason}"
     if not any(summary["rows"].values()):
         yield "nothing was saved yet"
         return

@@ -19,7 +19,7 @@ from wigner_cli.physics.device import Device, Initial
 from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes import terminals
 from wigner_cli.schemes.grid import Grid
-from wigner_cli.schemes.terminals import CIRCUIT, DIODE_VOLTAGE, LAST_VOLTAGE, LEFT, PARTICLE
+from wigner_cli.schemes.terminals import CIRCUIT, DIODE_VOLTAGE, FLUXES, LAST_VOLTAGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +116,8 @@ class Scheme(ABC):
         """False once the march has diverged."""
 
     @abstractmethod
-    def doubts(self, usual_density: float) -> Warnings:
-        """Signs that the grid cannot hold the present state."""
+    def doubts(self, usual_density: float, usual_current: float) -> Warnings:
+        """Signs that the grid cannot hold the present state. Less than is usual counts less."""
 
     def expect_signal(self, amplitude: float) -> None:  # noqa: B027
         """The response to a bias step of this size will be measured from now on."""
@@ -185,8 +185,7 @@ class Scheme(ABC):
 
     def _mirror_fluxes(self, source: float) -> None:
         """There is no half step behind the first one, so the half step ahead stands in."""
-        fluxes = slice(LEFT, PARTICLE + 1)
-        self._memory[fluxes] = 2 * self.profile(np.full(2, source)).terminals[fluxes]
+        self._memory[FLUXES] = 2 * self.profile(np.full(2, source)).terminals[FLUXES]
 
     def _follow_source(self, voltage: float) -> bool:
         """Whether the diode is wired straight to the source. If so, it takes this voltage."""

@@ -19,6 +19,7 @@ The memory between steps has the same layout. There the fluxes are those of the 
 and the slot of the terminal current holds the previous diode voltage.
 """
 LAST_VOLTAGE = CURRENT
+FLUXES = slice(LEFT, PARTICLE + 1)
 CIRCUIT = (DIODE_VOLTAGE, CIRCUIT_CURRENT, TERMINAL_VOLTAGE, SERIES_CURRENT)
 """In the order of the circuit's propagator."""
 

@@ -5,6 +5,8 @@ the deepest Fermi sea that the stack can hold. Where neighbours are more than a 
 each is filled as the whole range that it stands for, or a cold Fermi edge would be a staircase.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wigner_cli.arrays import Real
@@ -22,8 +24,13 @@ _NARROWEST = 0.01  # of its range, so that a band's filling keeps its digits
 _SHARPEST_EV, _USUAL_WIDTH_EV, _USUAL_RANGE_EV = 0.003, 0.006, 0.2
 
 
-def transverse_bands(device: Device, rate: float, count: float) -> Real:
-    """A row of `Band` for each. `count` is for a usual diode, and `rate` is the least 1/τ."""
+def transverse_bands(
+    device: Device, rate: float, count: float, emitters: Sequence[int] = (0, 1)
+) -> Real:
+    """A row of `Band` for each. `count` is for a usual diode, and `rate` is the least 1/τ.
+
+    `emitters` are the sides from which a current will come.
+    """
     if not device.kane:
         return np.array([Band(0.0, 0.0, 0.0, np.inf, device.left.states)])
     stack, kt, leads = device.stack, device.left.thermal_energy, list(device.regions.leads)
@@ -31,7 +38,8 @@ def transverse_bands(device: Device, rate: float, count: float) -> Real:
     alpha = float(np.mean(stack.nonparabolicity[leads]))
     seas = fermi_k2(stack.doping)
     deepest = max(seas.max(), 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0))
-    deepest, emitter = kane_energy(np.array([deepest, seas[leads].max()]) / inertia, alpha)
+    feeding = max(seas[leads[side]] for side in emitters)
+    deepest, emitter = kane_energy(np.array([deepest, feeding]) / inertia, alpha)
     if not stack.doping[[0, -1]].all() or device.drop:
         emitter = max(emitter, device.left.fermi, device.right.fermi)
     top = max(deepest, emitter, device.left.fermi, device.right.fermi) + TAIL * kt

@@ -87,18 +87,19 @@ def walls_of(device: Device) -> Real:
     return np.asarray(walls[_distance(walls, np.sort(wanted)) < 1e-8])
 
 
-def zone_cuts(device: Device, rates: Real, coarseness: float) -> Real:
-    """Where the zones meet, with both ends."""
+def zone_cuts(device: Device, rates: Real, near: float, free: float) -> Real:
+    """Where the zones meet, with both ends. They are so coarse `near` interfaces, and away."""
     walls = walls_of(device)
     fine = _samples(walls)
-    return _divided(walls, fine, coarseness * _zone_sizes(device, rates, fine))
+    at_interfaces, in_bulk = _zone_sizes(device, rates, fine)
+    return _divided(walls, fine, np.minimum(near * at_interfaces, free * in_bulk))
 
 
 def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
     """`rates` is 1/τ by slice. `cells` and `zones` are how coarse each is."""
     stack, fine = device.stack, _samples(walls_of(device))
     cell_size = np.minimum(cells * _cell_sizes(device, fine), stack.length / _FEWEST_CELLS)
-    cuts = zone_cuts(device, rates, zones)
+    cuts = zone_cuts(device, rates, zones, zones)
     nodes = _divided(cuts, fine, cell_size)
     if len(nodes) > _MOST_CELLS:
         raise SettingError(
@@ -212,7 +213,8 @@ def _cell_sizes(device: Device, samples: Real) -> Real:
     return np.asarray(np.minimum(np.minimum(near, longest), np.maximum(airy / 4, _CELL_AT_STEP)))
 
 
-def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
+def _zone_sizes(device: Device, rates: Real, samples: Real) -> tuple[Real, Real]:
+    """By the distance from an interface, and by the mean free path."""
     stack, x = device.stack, (samples[1:] + samples[:-1]) / 2
     here = stack.slice_at(x)
     mass, rate = stack.mass[here], rates[here]
@@ -227,6 +229,4 @@ def _zone_sizes(device: Device, rates: Real, samples: Real) -> Real:
     near = _graded(
         x, stack.interfaces, np.where(steps, _ZONE_AT_STEP, _ZONE_AT_JUNCTION), _ZONE_GROWTH
     )
-    return np.asarray(
-        np.clip(np.minimum(near, path / _ZONES_IN_FREE_PATH), _SHORTEST_ZONE, _LONGEST_ZONE)
-    )
+    return near, np.clip(path / _ZONES_IN_FREE_PATH, _SHORTEST_ZONE, _LONGEST_ZONE)

@@ -173,7 +173,7 @@ class Look:
         return {
             "grid": plan.describe(),
             "window": _window(plan),
-            "equivalent": _equivalent(plan) if device.kane and self.state else None,
+            "equivalent": _equivalent(plan) if plan.has_equivalent_layers and self.state else None,
             "noise_floor_A_cm2": plan.floor * AMPS_PER_CM2,
             "estimates": costs.of_run(task) | costs.of_sweep(config) | quick,
             "warnings": [*plan_warnings(plan), *cut_short(task).values()],

@@ -11,8 +11,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.frame import Frame
-from wigner_cli.schemes.modal.model import Model, supply
+from wigner_cli.schemes.modal.model import Model
 from wigner_cli.steady.green import Band
 
 _NOTHING = 1e-60  # nm⁻², for a zone in which rounding has left no electron

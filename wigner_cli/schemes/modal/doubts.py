@@ -7,47 +7,47 @@ import numpy as np
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.notices import Warnings, sized
+from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.reference import Reference
 
 _TOP_SHARE = 0.05  # of a band's states
 # The error in a current, over the amplitude that comes back of the electrons that carry it. The
 # phase of that amplitude turns with the energy, and so most of it cancels.
 _FELT_REFLECTION = 0.15
-_LEAST_FLUX = 1e-9  # of the injected one, below which what a pad takes is rounding
 
 
-def of_state(reference: Reference, rhos: Sequence[Real]) -> Warnings:
+def too_few_states(grid: ModalGrid, among: Sequence[Real]) -> Warnings:
+    """Given each band's ρ among its states."""
+    filled = [rho.diagonal() for rho in among]
+    top = sum(np.abs(each[-int(np.ceil(_TOP_SHARE * len(each))) :]).sum() for each in filled)
+    top /= sum(each.sum() for each in filled)
+    if not top > TOLERANCE[grid.request.accuracy] / 10:
+        return {}
+    text = (
+        f"{top:.2%} of the electrons are in the highest states that are kept, so some are missing."
+        " Raise grid.accuracy, and run `wigner verify`."
+    )
+    return {"top states": sized(top, text)}
+
+
+def reflecting(reference: Reference, among: Sequence[Real], usual_current: float) -> Warnings:
     model, found = reference.model, Warnings()
-    tolerance = TOLERANCE[model.grid.request.accuracy]
-    among = [f.among_states(rho) for f, rho in zip(reference.frames, rhos, strict=True)]
-    if (top := top_weight(among)) > tolerance / 10:
-        found["top states"] = sized(
-            top,
-            f"{top:.2%} of the electrons are in the highest states that are kept, so some are"
-            " missing. Raise grid.accuracy, and run `wigner verify`.",
-        )
     for side, name in enumerate(("left", "right")):
-        if (back := reflected(reference, among, side)) * _FELT_REFLECTION > tolerance:
+        back, total = _reflected(reference, among, side)
+        back /= max(total, usual_current * model.grid.dt)
+        if back * _FELT_REFLECTION > TOLERANCE[model.grid.request.accuracy]:
             found[f"reflection {name}"] = sized(
                 back,
                 f"The {name} pad reflects {back:.0%} of the amplitude of the slow electrons that"
-                f" carry the current. Set grid.padding = {2 * model.pads[side].length:.0f}, and run"
-                " `wigner verify`.",
+                ' carry the current. Raise grid.accuracy, or set solver.scheme = "modal" and'
+                f" grid.padding = {2 * model.pads[side].length:.0f}.",
             )
     return found
 
 
-def top_weight(among: Sequence[Real]) -> float:
-    """Given each band's ρ among its states."""
-    filled = [rho.diagonal() for rho in among]
-    top = sum(np.abs(each[-int(np.ceil(_TOP_SHARE * len(each))) :]).sum() for each in filled)
-    return float(top / sum(each.sum() for each in filled))
-
-
-def reflected(reference: Reference, among: Sequence[Real], side: int) -> float:
-    """The mean amplitude, over what the pad takes or gives beyond its equilibrium."""
-    model, end = reference.model, -side
-    back, total = 0.0, _LEAST_FLUX * model.device.left.flux * model.grid.dt
+def _reflected(reference: Reference, among: Sequence[Real], side: int) -> tuple[float, float]:
+    """What the pad takes or gives in a step beyond its equilibrium: times the amplitude, and all."""
+    model, end, back, total = reference.model, -side, 0.0, 0.0
     for frame, rho, edge in zip(reference.frames, among, model.edges, strict=True):
         beyond = (rho + rho.T) / 2 - np.diag(frame.supplies[side])
         taken = np.abs(2 * np.sum(frame.contacts[side] * beyond, axis=1))
@@ -55,4 +55,4 @@ def reflected(reference: Reference, among: Sequence[Real], side: int) -> float:
         # What lies below the pad's band edge cannot enter it.
         back += taken @ (model.pads[side].reflection(kinetic) * (kinetic > 0))
         total += taken.sum()
-    return float(back / total)
+    return back, total

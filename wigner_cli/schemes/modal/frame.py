@@ -20,7 +20,7 @@ from wigner_cli.physics.collisions import open_share
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.schemes.modal import passes
 from wigner_cli.schemes.modal.basis import Basis
-from wigner_cli.schemes.modal.model import supply
+from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.states import rows
 
 # Products below single precision's range would be slow, and these keep them out of it.
@@ -66,8 +66,10 @@ class Frame:
         Gives the charge that each such electron makes the zone give back in this band.
         """
         size, sums = len(self.energies), np.zeros((2, *self._pairs.shape))
-        doubled = (np.tile(each, 2) for each in (supplies / 2, slopes))
-        yields = passes.fill_sources(self._zones, *doubled, self._kept_twice, sums, self._further)
+        supplies, slopes = np.tile(supplies / 2, 2), np.tile(slopes, 2)
+        yields = passes.fill_sources(
+            self._zones, supplies, slopes, self._kept_twice, sums, self._further
+        )
         zones = np.zeros((size, size))
         passes.add_unpacked(sums[0], 1.0, zones)
         passes.add_unpacked(sums[1], -1.0, zones)

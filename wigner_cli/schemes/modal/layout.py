@@ -13,6 +13,7 @@ from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.grid import Refinement, Request, fastest_rate
+from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
 from wigner_cli.schemes.modal.states import FEWEST_STATES, valence_overlap
@@ -33,6 +34,8 @@ class Rules:
     """Of the slowest electrons that a pad must take, as a mean amplitude."""
     bands: float
     """Of transverse energy in a usual diode, for Kane's bands."""
+    fermi: float
+    """How far so few bands may move a contact's μ, eV."""
     zones: float
     drift: float
     """See `ModalGrid`."""
@@ -41,21 +44,27 @@ class Rules:
 
 
 RULES: dict[Accuracy, Rules] = {
-    "draft": Rules(1e-2, 0.1, 0.85, 0.12, 4, 3.0, 0.1, 0.9),
-    "standard": Rules(1e-3, 0.15, 1.0, 0.04, 6, 1.5, 0.05, 0.6),
-    "fine": Rules(2e-4, 0.3, 1.2, 0.02, 10, 1.0, 0.025, 0.3),
+    "draft": Rules(1e-2, 0.1, 0.7, 0.12, 2.5, 0.03, 3.0, 0.3, 0.9),
+    "standard": Rules(1e-3, 0.15, 0.8, 0.04, 4, 0.01, 1.8, 0.15, 0.6),
+    "fine": Rules(2e-4, 0.3, 1.0, 0.02, 8, 0.003, 1.0, 0.05, 0.3),
 }
 _TAILS = (7.0, 30.0)  # the least and the most k_B T that are kept above μ
-_SLOW_EV = (np.arange(60) + 0.5) * 0.015 / 60  # where a level at the band edge draws its electrons
+_SLOW_EV = 0.015  # the range from which a level at the band edge draws its electrons
+_SPREAD = (np.arange(60) + 0.5) / 60
 _PADS_NM = np.geomspace(20.0, 400.0, 33)
 _USUAL_MASS = 0.067
 _ECHO = 1.5  # a pad's least length, in thermal coherence lengths
 _LEAST_BIAS = 0.05  # of the largest, below which a current is a small share of the curve
 _NOTCH_EV = 0.1
+# One μ across a zone adds a conductance that, unlike Drude's, does not fall with frequency. So the
+# zones of a lead are shorter than the steady solver's.
+_ZONES_IN_BULK = 0.3
 _LONGEST_PHASE = 30.0  # kh of one element
 _WIDEST_TURN = 5.8  # between any two states in a step. At 2π the absorbers would mix them.
 _LONGEST_STEP_FS = 2.0
 _PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
+_SHORT = 0.8  # of what a rule asks, below which a user's value gets a warning
+_MOST_BANDS = 3.0  # times the usual number
 _SAMPLED_NM, _SAMPLED_BEYOND = 96.0, 1.25  # separation and wavenumber of a Wigner snapshot
 
 
@@ -65,9 +74,9 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
     tails = kt * float(np.clip(-np.log(share * rules.lost), *_TAILS))
     headroom, largest = tails + rules.spare, max(map(abs, request.biases))
     rates = device.scattering.rates(stack) if device.scattering else np.zeros(len(stack.mass))
-    bands = transverse_bands(device, float(rates.min()), rules.bands)
-
-    pads = [request.padding or _pad(device, request, side, rules.reflection) for side in (0, 1)]
+    bands = _bands(device, request, float(rates.min()), rules)
+    needed = [_pad(device, request, side, rules.reflection) for side in (0, 1)]
+    pads = [request.padding or length for length in needed]
     walls = np.concatenate([[-pads[0]], walls_of(device), [stack.length + pads[1]]])
     fastest = _wavenumbers(device, request, walls, headroom)
     sizes = _sizes(device, request, walls, bands, headroom)
@@ -77,6 +86,9 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
     widest = headroom + largest + max(_seas(device).max(), _deepest_notch(device))
     rate = max(fastest_rate(device), _PER_RELAXATION * float(rates.max()))
     longest = min(_WIDEST_TURN * HBAR / widest, rules.turn / rate)
+    cuts: Real = np.zeros(0)
+    if device.scattering:
+        cuts = zone_cuts(device, rates, rules.zones, _ZONES_IN_BULK * rules.zones)
     length = float(stack.xi_edges[-1])
     k_max = _SAMPLED_BEYOND * max(fastest[0] / stack.stretch[0], fastest[-1] / stack.stretch[-1])
     nx = max(int(np.ceil(length * max(2 * k_max / np.pi, 1.0))), 8)
@@ -89,15 +101,20 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
         walls=walls,
         degrees=degrees,
         bands=bands,
-        cuts=zone_cuts(device, rates, rules.zones) if device.scattering else np.zeros(0),
+        cuts=cuts,
         headroom=headroom,
         drift=rules.drift,
         sizes=sizes,
     )
-    if grid.dt > 1.15 * longest:
+    if _SHORT * grid.dt > longest:
         grid.warnings.append(
             f"time.step is too long: {grid.dt:g} fs, where this device needs {longest:.2g} fs."
             " Lower it, or leave it out."
+        )
+    if request.padding and request.padding < _SHORT * max(needed):
+        grid.warnings.append(
+            f"The pads are too short: slow electrons need {max(needed):.0f} nm, and are reflected."
+            " The current can be 10 % off or more. Raise grid.padding, or leave it out."
         )
     if overlap := valence_overlap(stack):
         grid.warnings.append(
@@ -111,6 +128,17 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
 def _round_step(dt: float) -> float:
     """The next step down that divides 10 fs, so that whole picoseconds are whole steps."""
     return float(10 / np.ceil(10 / min(dt, _LONGEST_STEP_FS) - 1e-9))
+
+
+def _bands(device: Device, request: Request, rate: float, rules: Rules) -> Real:
+    """Close together across the emitter's electrons, and enough to hold each contact's."""
+    emitters = [0] * (max(request.biases) > 0) + [1] * (min(request.biases) < 0)
+    for count in rules.bands * np.arange(1.0, _MOST_BANDS, 0.125):
+        bands = transverse_bands(device, rate, count, emitters or (0, 1))
+        contacts = (device.left, device.right)
+        if all(abs(neutral_fermi(device, c, bands) - c.fermi) < rules.fermi for c in contacts):
+            break
+    return bands
 
 
 def _seas(device: Device) -> Real:
@@ -142,8 +170,11 @@ def _pad(device: Device, request: Request, side: int, allowed: float) -> float:
     lengths = np.append(
         _PADS_NM[_PADS_NM * scale >= _ECHO * contact.coherence_length], _PADS_NM[-1]
     )
+    # A field that reaches the device's end stirs the contact's own electrons too.
+    own = _SPREAD * max(contact.energy_reach(1), _SLOW_EV)
     for length in (lengths * scale).round():
-        if Pad.of(device, side, length).reflection(slowest + _SLOW_EV).mean() <= allowed:
+        pad = Pad.of(device, side, length)
+        if all(pad.reflection(e).mean() <= allowed for e in (slowest + _SPREAD * _SLOW_EV, own)):
             break
     return float(length)
 
@@ -218,7 +249,7 @@ def refinements(device: Device, grid: ModalGrid) -> dict[str, Refinement]:
     }
     unused = ["bands"] * (not device.kane) + ["zones"] * (not device.scattering)
     settings = {
-        "pads": f"grid.padding = {longer.padding:.0f}",
+        "pads": f'solver.scheme = "modal" and grid.padding = {longer.padding:.0f}',
         "time_step": f"time.step = {halved.dt:.3g}",
     }
     return {

@@ -11,28 +11,11 @@ from wigner_cli.physics.contacts import kane_energy
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.modal.electrostatics import Electrostatics
 from wigner_cli.schemes.modal.elements import Elements
+from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
 from wigner_cli.schemes.modal.states import FlatBand, band_edges
 from wigner_cli.steady.green import Band
-
-_EMPTIEST = 300.0  # in k_B T above μ, which keeps a product of two supplies within a double's range
-
-
-def supply(band: Band, depth: Real, kt: float) -> tuple[Real, Real]:
-    """Electrons per nm² in a state of this band that lies `depth` below μ, and their slope in μ."""
-    above = np.maximum((depth + band.centre - band.low) / kt, -_EMPTIEST)
-    filled, slope = _softplus(above)
-    if np.isfinite(band.high).all():
-        beyond, its_slope = _softplus(above - (band.high - band.low) / kt)
-        filled, slope = filled - beyond, slope - its_slope
-    return band.states * kt * filled, band.states * slope
-
-
-def _softplus(x: Real) -> tuple[Real, Real]:
-    """ln(1 + eˣ), and its slope."""
-    small = np.exp(-np.minimum(np.abs(x), 2 * _EMPTIEST))
-    return np.maximum(x, 0) + np.log1p(small), np.where(x > 0, 1, small) / (1 + small)
 
 
 class Model:
@@ -63,7 +46,8 @@ class Model:
         self.zones = np.unique(np.searchsorted(elements.middles, grid.cuts))
         """The first point of each zone, and the one past the last zone. Empty if none scatters."""
 
-        left, right = (self._reservoir(side) for side in (0, 1))
+        left = float(stack.start[0]) + neutral_fermi(device, device.left, grid.bands)
+        right = float(stack.end[-1]) + neutral_fermi(device, device.right, grid.bands)
         self.fermi, self.built_in = left, left - right
         """The left contact's μ on the scale of the band offsets, and U at the right end at rest."""
 
@@ -79,25 +63,6 @@ class Model:
             inner = np.repeat(zones, np.diff(self.zones))
             fermis[self.inside] = np.clip(inner, min(contacts), max(contacts))
         return fermis
-
-    def _reservoir(self, side: int) -> float:
-        """μ at which these few bands hold the contact's electrons, so that it stays flat."""
-        device, pad = self.device, self.pads[side]
-        contact, edge = (
-            (device.left, device.stack.start[0]),
-            (device.right, device.stack.end[-1]),
-        )[side]
-        fermi, top = contact.fermi, contact.energy_reach(40)
-        if device.kane and device.drop is None:
-            step = contact.wavenumber(top * (1 + pad.alpha * top)) / 1000
-            k2 = np.add.outer(((np.arange(1000) + 0.5) * step) ** 2, self.grid.bands[:, 0])
-            energies, wanted = kane_energy(KINETIC * k2 / pad.mass, pad.alpha), contact.density
-            for _ in range(8):
-                held, slope = map(
-                    np.sum, supply(Band(*self.grid.bands.T), fermi - energies, self.kt)
-                )
-                fermi -= np.log(held * step / np.pi / wanted) * held / slope
-        return float(edge + fermi)
 
 
 @lru_cache(maxsize=2)

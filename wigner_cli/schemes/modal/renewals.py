@@ -14,14 +14,19 @@ from wigner_cli.arrays import Real
 from wigner_cli.schemes.modal.grid import ModalGrid
 
 _FERMIS_FS = 40.0
-# A frame is renewed when δU times its age passes the grid's `drift` times the first of these, and
-# while U moves at all within the last. A signal's amplitude stands in for a tenth of `drift`.
-_LAG_FS, _YOUNGEST_FS, _OLDEST_FS = 3.0, 10.0, 200.0
+_YOUNGEST_FS, _OLDEST_FS = 10.0, 200.0
+# A frame is renewed once δU times its age passes the grid's `drift` times the first of these, or a
+# small signal's amplitude times the second.
+_LAG_FS, _SIGNAL_LAG_FS = 3.0, 6.0
+_SUDDEN = 0.7  # of `drift`, which even a young frame may not lag
+_UNUSED_LIFT = 1.3  # times `drift`, beyond which fewer states pay for their renewal
 _AT_REST_EV = 1e-10
 # So that a steady state forgets its past, the bases are renewed once U has all but stopped.
-_STOPPED, _WORTH_RENEWING = 0.01, 0.04  # of `drift`
+_STOPPED, _WORTH_RENEWING = 0.004, 0.03  # of `drift`
 # A bias that changes within a transit lifts electrons above both contacts' μ.
 _TRANSIT_FS = 100.0
+_JOLT_V = 0.03
+_TOLERATED = 0.5  # of the lift: how much further U may then drift
 
 
 class Due(IntEnum):
@@ -53,20 +58,24 @@ class Clock:
         self.frames_age, self.fermis_age = age + dt, self.fermis_age + dt
         self.lagging += (voltage - self.lagging) * -math.expm1(-dt / _TRANSIT_FS)
         unused = self.lift - abs(voltage - self.lagging)
-        if age >= _YOUNGEST_FS or moved > 2 * drift:
-            if (self.drifted + moved > drift and moved > drift / 4) or unused > 4 * drift:
-                return Due.BASES
-            if moved * age > _LAG_FS * min(drift, 10 * self.signal or drift) / (
-                1 + 4 * bool(self.signal)
-            ):
-                return Due.BASES if self.drifted + moved > drift else Due.FRAMES
+        allowed = _SIGNAL_LAG_FS * self.signal if self.signal else _LAG_FS * drift
+        if moved > _SUDDEN * drift or (age >= _YOUNGEST_FS and moved * age > allowed):
+            outgrown = self.drifted + moved > drift + _TOLERATED * self.lift and not self.signal
+            return Due.BASES if outgrown else Due.FRAMES
+        if unused > _UNUSED_LIFT * drift and age >= _YOUNGEST_FS:
+            return Due.BASES
         if age >= _OLDEST_FS:
             outdated = max(self.drifted, unused) > _WORTH_RENEWING * drift
-            if outdated and moved < _STOPPED * drift and not self.signal:
+            stopped = outdated and moved < _STOPPED * drift
+            if (stopped or self.drifted > drift + _TOLERATED * self.lift) and not self.signal:
                 return Due.BASES
             if moved > _AT_REST_EV:
                 return Due.FRAMES
         return Due.FERMIS if len(self.grid.cuts) and self.fermis_age > _FERMIS_FS else Due.NOTHING
+
+    def is_jolted(self, voltage: float) -> bool:
+        """Whether the bias has changed much within the last transit."""
+        return abs(voltage - self.lagging) > _JOLT_V
 
     def took_fermis(self) -> None:
         self.fermis_age = 0.0

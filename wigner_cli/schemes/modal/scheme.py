@@ -23,7 +23,7 @@ from wigner_cli.schemes.modal.reference import Reference
 from wigner_cli.schemes.modal.renewals import Clock, Due
 from wigner_cli.schemes.modal.sampling import Sampler
 from wigner_cli.schemes.modal.thermal import neutral_guess, thermal_state
-from wigner_cli.schemes.terminals import DIODE_VOLTAGE, LEFT
+from wigner_cli.schemes.terminals import DIODE_VOLTAGE, FLUXES, LEFT
 
 _AT_REST_EV, _NEAR_EV = 1e-8, 1e-3  # how closely a first state meets Poisson's equation
 _DEEPEST_SEA_EV = 20.0
@@ -94,9 +94,12 @@ class ModalScheme(Scheme):
 
     @one_blas_thread()
     def switch_source(self, voltage: float) -> None:
-        before = self._change()
+        change, fluxes = self._change(), self._memory[FLUXES].copy()
         if voltage != self._voltage and self._follow_source(voltage):
-            self._renew(Due.BASES, before)
+            self._renew(Due.BASES, change)
+            # The particle currents do not jump, so the half step behind mirrors the one ahead.
+            ahead = self.profile(np.full(2, voltage)).terminals[FLUXES]
+            self._memory[FLUXES] += 2 * (fluxes - ahead)
 
     @one_blas_thread()
     def renew(self) -> None:
@@ -242,8 +245,13 @@ class ModalScheme(Scheme):
         return all(np.abs(rho).max() < full for rho in self._rhos)
 
     @one_blas_thread()
-    def doubts(self, usual_density: float) -> Warnings:
-        return doubts.of_state(self._reference, self._rhos)
+    def doubts(self, usual_density: float, usual_current: float) -> Warnings:
+        frames = self._reference.frames
+        among = [frame.among_states(rho) for frame, rho in zip(frames, self._rhos, strict=True)]
+        if self._clock.is_jolted(self._voltage):
+            return doubts.too_few_states(self.grid, among)
+        slow = doubts.reflecting(self._reference, among, usual_current)
+        return doubts.too_few_states(self.grid, among) | slow
 
     @property
     @one_blas_thread()

@@ -14,7 +14,8 @@ from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.schemes.modal.basis import Basis, bases_for
-from wigner_cli.schemes.modal.model import Model, supply
+from wigner_cli.schemes.modal.filling import supply
+from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import rows
 
 _SAME_BASIS_EV = 0.001

@@ -222,7 +222,7 @@ class PhaseSpaceScheme(Scheme):
         bound = full + 10 * self._first_size
         return bool(-bound < self.f.min() and self.f.max() < bound)
 
-    def doubts(self, usual_density: float) -> Warnings:
+    def doubts(self, usual_density: float, usual_current: float) -> Warnings:
         grid = self.grid
         weight = np.abs(self.f[:, grid.inside]).mean(axis=1) * self._weight
         rim = weight[np.abs(grid.k) > 0.9 * grid.k_max].sum()
