@@ -13,7 +13,8 @@ from wigner_cli.config.writing import toml_text, toml_value
 
 ROOT = Path(__file__).parent.parent
 CONFIGS = ROOT / "configs"
-REFERENCE = ROOT / "tests" / "data" / "reference"
+DATA = ROOT / "tests" / "data"
+REFERENCE = DATA / "reference"
 OUT = ROOT / "benchmarks" / "out"
 MISSED: list[str] = []
 

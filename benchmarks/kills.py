@@ -7,6 +7,7 @@ writing, and most kills land in a write.
 import json
 import subprocess
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -22,10 +23,11 @@ SETTINGS = {
     "output.snapshot_interval": 2,
     "output.trace_interval": 0,
 }
+CONFIG = {"split": CONFIGS / "rtd.toml", "modal": CONFIGS / "ingaas_inalas.toml"}
 
 
-def arguments(path: Path) -> tuple[object, ...]:
-    return "run", CONFIGS / "rtd.toml", "-o", path, "--quiet"
+def arguments(scheme: str, path: Path) -> tuple[object, ...]:
+    return "run", CONFIG[scheme], "-o", path, "--quiet"
 
 
 def largest_difference(first: Path, second: Path) -> float:
@@ -38,12 +40,12 @@ def largest_difference(first: Path, second: Path) -> float:
     return max(float(np.abs(a - b).max() / (np.abs(a).max() or 1.0)) for a, b in numeric)
 
 
-def kill_and_resume(path: Path, delay: float, whole: Path) -> tuple[str, float]:
+def kill_and_resume(scheme: str, path: Path, delay: float, whole: Path) -> tuple[str, float]:
     """What `inspect` says after a kill `delay` seconds into the work, and the final difference."""
     for leftover in path.parent.glob(f"{path.name}*"):
         leftover.unlink()
     child = subprocess.Popen(
-        command(*arguments(path), settings=SETTINGS), stderr=subprocess.DEVNULL
+        command(*arguments(scheme, path), settings=SETTINGS), stderr=subprocess.DEVNULL
     )
     while child.poll() is None and not path.with_name(f"{path.name}.lock").exists():
         time.sleep(0.001)
@@ -57,26 +59,26 @@ def kill_and_resume(path: Path, delay: float, whole: Path) -> tuple[str, float]:
     else:
         summary = json.loads(seen.stdout)
         said = f"{summary['status']} at {summary['time_fs']:g} fs"
-    wigner(*arguments(path), "--resume", settings=SETTINGS)
+    wigner(*arguments(scheme, path), "--resume", settings=SETTINGS)
     return said, largest_difference(whole, path)
 
 
-def check() -> None:
+def check(scheme: str) -> None:
     whole = OUT / "whole.h5"
-    wigner(*arguments(whole), "--force", settings=SETTINGS)
+    wigner(*arguments(scheme, whole), "--force", settings=SETTINGS)
     with open_result(whole) as result:
         seconds = result.summary["wall_time_s"]
     delays = np.sort(np.random.default_rng(0).uniform(0, 1.05 * seconds, 20))
     delays[0] = 0.0
     found = side_by_side(
-        lambda i: kill_and_resume(OUT / f"killed_{i}.h5", delays[i], whole), range(20)
+        lambda i: kill_and_resume(scheme, OUT / f"killed_{i}.h5", delays[i], whole), range(20)
     )
     table(
         ["Killed after, s", "`inspect`", "Difference"],
         ([f"{d:.2f}", s, f"{e:.0e}"] for d, (s, e) in zip(delays, found, strict=True)),
     )
     worst = max(error for _, error in found)
-    target("Every resumed run is the whole one to 1e-10", f"{worst:.0e}", worst <= 1e-10)
+    target("Every resumed run is the whole one, bit for bit", f"{worst:.0e}", worst == 0)
 
 
-PARTS = {"check": check}
+PARTS = {scheme: partial(check, scheme) for scheme in CONFIG}

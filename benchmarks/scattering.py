@@ -1,4 +1,4 @@
-"""`thermal` scattering where the other targets fail, and what it costs."""
+"""`split`'s `thermal` scattering where the other targets fail, and what it costs."""
 
 from dataclasses import replace
 
@@ -12,9 +12,11 @@ from wigner_cli.marching.admittance import band, measure, plan_admittance
 from wigner_cli.marching.plan import make_plan
 from wigner_cli.marching.preparation import at_start, new_scheme
 
+SPLIT = {"solver.scheme": "split"}
+
 
 def _steady(name: str, raw: devices.Raw, bias: float) -> float:
-    with simulate(name, "sweep", raw, "--at", bias) as result:
+    with simulate(name, "sweep", raw, "--at", bias, settings=SPLIT) as result:
         return float(result["current"][0])
 
 
@@ -31,7 +33,7 @@ def hard_cases() -> None:
             )
             return
         with simulate(
-            "still", "run", devices.slow_well(), settings={"time.duration": 40_000}
+            "still", "run", devices.slow_well(), settings=SPLIT | {"time.duration": 40_000}
         ) as result:
             change = np.ptp(result["density"], axis=0).max() / 1e18
             current = np.abs(result["current"][1000:]).max()
@@ -57,7 +59,9 @@ def intervals() -> None:
         ("textbook", devices.textbook(), 0.15),
         ("oscillator", CONFIGS / "oscillator.toml", 0.37),
     ):
-        plan = plan_admittance(load_config(raw, {"bias.voltage": bias, "solver.threads": 1}))
+        plan = plan_admittance(
+            load_config(raw, SPLIT | {"bias.voltage": bias, "solver.threads": 1})
+        )
         halved = replace(
             plan,
             grid=replace(
@@ -86,7 +90,7 @@ def cost() -> None:
         ("Jensen-Buot", CONFIGS / "jensen_buot.toml"),
         ("sheet", CONFIGS / "thz_sheet.toml"),
     ):
-        plan = make_plan(load_config(raw, {"solver.threads": 1, "bias.voltage": 0.15}))
+        plan = make_plan(load_config(raw, SPLIT | {"solver.threads": 1, "bias.voltage": 0.15}))
         thermal = at_start(plan, lambda: None)[0]
         thermal.advance(np.full(plan.steps(500), 0.15))
         ballistic = new_scheme(replace(plan, device=replace(plan.device, scattering=None)))
@@ -106,7 +110,7 @@ def _random_device(seed: int) -> list[str]:
     """What went wrong."""
     raw, bias = stacks.any_stack(seed, coldest=10)
     raw["device"]["bands"] = "parabolic"
-    settings = {"grid.accuracy": "draft", "time.duration": 12_000}
+    settings = SPLIT | {"grid.accuracy": "draft", "time.duration": 12_000}
     with simulate(
         f"thermal_{seed}", "sweep", raw, "--at", f"0,{bias / 3:.3f}", settings=settings
     ) as result:

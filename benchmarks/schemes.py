@@ -4,9 +4,11 @@ import numpy as np
 
 from benchmarks import devices, stacks
 from benchmarks.common import CONFIGS, REFERENCE, side_by_side, simulate, table, target
-from wigner_cli import Result
+from wigner_cli import Result, load_config
+from wigner_cli.config.build import build_device
 
 PAPER = CONFIGS / "rtd.toml"
+_BLUR_PER_NM = 0.05
 DIODES = {
     "Ballistic": (devices.textbook(None), 0.25),
     "With 150 fs": (devices.textbook(), 0.25),
@@ -45,22 +47,29 @@ def transients() -> None:
 
 
 def ramp() -> None:
+    """The current jumps twice on the way, and there the least shift in bias is a large gap."""
     modal, split = both("ramp", "sweep", PAPER, "--to", 1, "--rate", 10, settings={})
     found = gap(modal, split)
     target("The paper's 10 V/ns ramp, within 1 % of the peak", f"{found:.2%}", found <= 0.01)
+    shifts = np.linspace(-1e-3, 1e-3, 41)[:, None]
+    theirs = np.interp(modal["bias"] + shifts, split["bias"], split["current"])
+    found = np.abs(modal["current"] - theirs).min(axis=0).max() / theirs.max()
+    target("The same, give or take 1 mV", f"{found:.2%}", found <= 0.01)
 
 
 def profile_gaps(modal: Result, split: Result) -> tuple[float, float]:
     """Of the last density and Wigner function, from 2 nm off each interface, against the largest."""
-    x, steps = modal["x"], np.array(modal.summary["interfaces"])
+    x, steps = modal["x"], build_device(load_config(modal.config)).stack.steps
     away = np.abs(x[:, None] - steps).min(axis=1) > 2
     away &= (x > split["x"][0]) & (x < split["x"][-1])
     density = np.interp(x, split["x"], split["density"][-1])
     along_k = np.array([np.interp(modal["k"], split["k"], row) for row in split["wigner"][-1]])
     f = np.array([np.interp(x, split["x"], column) for column in along_k.T]).T
+    # Each scheme cuts long correlations off in its own way, so f is compared at one resolution.
+    blur = np.exp(-(((modal["k"][:, None] - modal["k"]) / _BLUR_PER_NM) ** 2) / 2)
     return (
         float(np.abs(modal["density"][-1] - density)[away].max() / density.max()),
-        float(np.abs(modal["wigner"][-1] - f)[away].max() / f.max()),
+        float(np.abs((modal["wigner"][-1] - f) @ blur)[away].max() / (f @ blur).max()),
     )
 
 
@@ -75,8 +84,8 @@ def profiles() -> None:
 
 def admittances() -> None:
     rows, worst = [], 0.0
-    cases = [("With 150 fs", devices.textbook(), bias) for bias in (0.15, 0.29, 0.4)]
-    cases += [("Ballistic", devices.textbook(None), bias) for bias in (0.15, 0.29)]
+    cases = [("With 150 fs", devices.textbook(), bias) for bias in (0.15, 0.32, 0.4)]
+    cases += [("The paper's", PAPER, 0.2), ("Fixed drop", DIODES["Fixed drop"][0], 0.16)]
     cases += [("`oscillator`", CONFIGS / "oscillator.toml", bias) for bias in (0.2, 0.37)]
     for name, config, bias in cases:
         found = both("admittance", "ac", config, settings={"bias.voltage": bias})

@@ -1,12 +1,13 @@
 """Whole growth sheets in the Wigner solver."""
 
 import time
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks import devices
+from benchmarks import devices, stacks
 from benchmarks.clocks import in_pairs
-from benchmarks.common import CONFIGS, REFERENCE, side_by_side, simulate, table, target
+from benchmarks.common import CONFIGS, DATA, side_by_side, simulate, table, target
 
 SHEET = CONFIGS / "thz_sheet.toml"
 
@@ -46,36 +47,69 @@ def window() -> None:
         )
 
 
-def peaks() -> None:
-    """At `draft` for the sheet, whose `standard` grid takes minutes a point beyond the peak."""
+def _against_iv(name: str, config: Path | devices.Raw) -> list[tuple[bool, float, bool]]:
+    """For each point away from a fold: whether it is past the peak, its gap, and if it warns."""
+    with simulate(f"{name}_curve", "iv", config, settings={"grid.accuracy": "draft"}) as result:
+        curve, last = result.summary["curves"][0], float(result["bias"].max())
+    peak, valley = ((curve[mark] or {"bias_V": last})["bias_V"] for mark in ("peak", "valley"))
+    biases = np.round([0.4 * peak, 0.8 * peak, (peak + 3 * valley) / 4, 1.15 * valley], 3)
+    there_and_back = ",".join(map(str, [*biases, *biases[-2::-1]]))
+    with simulate(f"{name}_iv", "iv", config, "--at", there_and_back) as result:
+        up, down = result["current"][:4], result["current"][:2:-1]
+    at = ",".join(map(str, biases))
+    with simulate(f"{name}_march", "sweep", config, "--at", at, "--jobs", 1) as result:
+        gaps, statuses = result["current"] / up - 1, result["status"]
+        said = [w for w in result.summary["warnings"] if "indirect" not in w]
+        seconds = result.summary["wall_time_s"]
+    print(
+        f"- {name}, {seconds:.0f} s:",
+        *(f"{v} V {g:+.1%}" for v, g in zip(biases, gaps, strict=True)),
+        flush=True,
+    )
+    return [
+        (bias > peak, gap, status != "steady" or any(f"{bias:g} V" in w for w in said))
+        for bias, gap, status, single in zip(
+            biases, gaps, statuses, np.isclose(up, down, 1e-2), strict=True
+        )
+        if single
+    ]
 
-    def one(path) -> list[object]:
-        name = f"{path.parent.name}_{path.stem}"
-        with simulate(f"{name}_iv", "iv", path) as result:
-            curve = result.summary["curves"][0]
-        peak, valley = curve["peak"], curve["valley"]
-        biases = [
-            # A step to near the peak would land on a bistable diode's lower branch.
-            *(peak["bias_V"] * np.r_[0.7, 0.8, 0.9:1.16:0.025]).round(4),
-            round(valley["bias_V"], 4),
-        ]
-        settings = {"grid.accuracy": "draft" if path == SHEET else "standard"}
-        with simulate(
-            f"{name}_march", "sweep", path, "--at", ",".join(map(str, biases)), settings=settings
-        ) as result:
-            current = result["current"]
-        top = int(np.argmax(current[:-1]))
-        gaps = current[top] / peak["current_A_cm2"] - 1, biases[top] / peak["bias_V"] - 1
-        text = f"{gaps[0]:+.1%} in current, {gaps[1]:+.1%} in bias"
-        target(f"{name}: the marched peak is within 10 % of `iv`", text, max(np.abs(gaps)) <= 0.1)
-        return [
-            name,
-            *(f"{gap:+.1%}" for gap in gaps),
-            f"{current[-1] / valley['current_A_cm2'] - 1:+.0%}",
-        ]
 
-    paths = [SHEET, CONFIGS / "ingaas_inalas.toml", *sorted((REFERENCE / "kane").glob("*.toml"))]
-    table(["Device", "Peak current", "Peak bias", "Valley current"], side_by_side(one, paths))
+def one_answer() -> None:
+    cases = {"thz_sheet": SHEET, "drained": DATA / "stacks" / "drained_emitter.toml"}
+    cases |= {f"sheet_{seed}": stacks.growth_sheet(seed) for seed in range(3000, 3040)}
+    found = side_by_side(lambda case: _against_iv(*case), cases.items())
+    beyond, gaps, warned = map(np.array, zip(*(p for points in found for p in points), strict=True))
+    within = np.abs(gaps) <= np.where(beyond, 0.10, 0.05)
+    rows = [
+        [name, here.sum(), within[here].sum()]
+        + [f"{pick(np.abs(gaps[here])):.1%}" for pick in (np.median, np.max)]
+        for name, here in (("Up to the peak, 5 %", ~beyond), ("Beyond it, 10 %", beyond))
+    ]
+    table(["Points", "Count", "Within", "Median gap", "Worst"], rows)
+    target("90 % of the points agree", f"{within.mean():.1%}", within.mean() >= 0.9)
+    silent = int(np.sum(~within & ~warned))
+    target("The others warn", f"{silent} do not", silent == 0)
+
+
+def slopes() -> None:
+    def one(case: tuple[Path, float]) -> list[object]:
+        path, bias = case
+        name, around = f"slope_{path.stem}_{bias}", f"{bias - 0.002:.3f},{bias + 0.002:.3f}"
+        with simulate(f"{name}_iv", "iv", path, "--at", around) as result:
+            slope = float(np.diff(result["current"])[0] / 0.004)
+        with simulate(name, "ac", path, settings={"bias.voltage": bias}) as result:
+            gaps.append(result.summary["curves"][0]["conductance_S_cm2"] / slope - 1)
+            warned = any("steady solver" in w for w in result.summary["warnings"])
+        return [path.stem, bias, f"{slope:.3g}", f"{gaps[-1]:+.1%}", "yes" * warned]
+
+    gaps: list[float] = []
+    drained, steep = (DATA / "stacks" / f"{n}.toml" for n in ("drained_emitter", "steep_fall"))
+    cases = [(SHEET, 0.3), (SHEET, 0.6), (drained, 0.5), (drained, 0.85)]
+    cases += [(steep, bias) for bias in (0.1, 0.23, 0.3)]
+    table(["Device", "V", "`iv`'s slope, S/cm²", "G against it", "Warns"], side_by_side(one, cases))
+    worst = max(map(abs, gaps))
+    target("G is within 5 % of the slope", f"{worst:.1%}", worst <= 0.05)
 
 
 def oscillator() -> None:
@@ -91,4 +125,4 @@ def oscillator() -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (cost, window, peaks, oscillator)}
+PARTS = {part.__name__: part for part in (cost, window, one_answer, slopes, oscillator)}

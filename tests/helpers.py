@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from click.testing import CliRunner
 
 import wigner_cli
@@ -20,6 +21,7 @@ CONFIGS = ROOT / "configs"
 DATA = ROOT / "tests" / "data"
 RTD = CONFIGS / "rtd.toml"
 DRAFT = "--set=grid.accuracy=draft"
+SPLIT, MODAL = {"solver.scheme": "split"}, {"solver.scheme": "modal"}
 BRIEF = (DRAFT, "--set=time.duration=40", "--set=time.stop_when_steady=false")
 
 
@@ -88,6 +90,11 @@ def started(path, settings=None):
     return plan, at_start(plan, lambda: None)[0]
 
 
+def with_settings(function, usual):
+    """`run`, `current` or `started`, with these settings unless it is given others."""
+    return lambda path, settings=None: function(path, usual | (settings or {}))
+
+
 def hold(scheme, voltage, steps):
     return scheme.advance(np.full(steps + 1, float(voltage)))
 
@@ -111,3 +118,11 @@ def warnings_of(result):
 def checked(raw):
     report = wigner_cli.check(raw)
     return report | {"said": " ".join(report["warnings"] + report["assumptions"])}
+
+
+def assert_as_stored(path, expected, rel):
+    """An earlier release's file has the status and the sums that were noted when it was made."""
+    with wigner_cli.open_result(path) as result:
+        assert result.summary["status"] == expected["status"]
+        for dataset, total in expected["sums"].items():
+            assert np.nansum(result[dataset]) == pytest.approx(total, rel=rel)

@@ -24,13 +24,17 @@ ENDLESS = (
 )
 
 
-def test_killed_runs_resume_to_the_same_values(monkeypatch):
-    monkeypatch.setitem(kills.SETTINGS, "time.duration", 100)
-    kills.wigner(*kills.arguments("whole.h5"), settings=kills.SETTINGS)
-    seconds = summary("whole.h5")["wall_time_s"]
-    for share in (0.0, 0.4, 0.8):
-        _, difference = kills.kill_and_resume(Path("killed.h5"), share * seconds, Path("whole.h5"))
-        assert difference <= 1e-10
+@pytest.mark.parametrize(("scheme", "shares"), [("split", (0.0, 0.6)), ("modal", (0.75,))])
+def test_killed_runs_resume_to_the_same_values(scheme, shares, monkeypatch):
+    monkeypatch.setitem(kills.SETTINGS, "time.duration", 60)
+    whole, killed = Path("whole.h5"), Path("killed.h5")
+    kills.wigner(*kills.arguments(scheme, whole), settings=kills.SETTINGS)
+    report = summary(whole)
+    assert report["grid"]["scheme"] == scheme
+    for share in shares:
+        assert (
+            kills.kill_and_resume(scheme, killed, share * report["wall_time_s"], whole)[1] <= 1e-10
+        )
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -6,7 +6,7 @@ import pytest
 import wigner_cli
 from benchmarks import devices
 from benchmarks.common import REFERENCE
-from tests.helpers import CONFIGS, case, checked, warnings_of
+from tests.helpers import CONFIGS, SPLIT, case, checked, warnings_of
 from wigner_cli import load_config
 
 ROUGH = {"grid.accuracy": "draft"}
@@ -14,7 +14,7 @@ SHEET = CONFIGS / "ingaas_inalas.toml"
 
 
 def test_equivalent_layers_give_the_true_peak_and_say_where_they_fail():
-    config = load_config(REFERENCE / "kane" / "ingaas_inalas.toml", ROUGH)
+    config = load_config(REFERENCE / "kane" / "ingaas_inalas.toml", ROUGH | SPLIT)
     with wigner_cli.sweep(config, at=[0.16, 0.18, 0.2, 0.6]) as result:
         assert result["current"][:3].max() == pytest.approx(6.99e4, rel=0.1)
         assert "equivalent parabolic layers" in warnings_of(result)
@@ -23,8 +23,10 @@ def test_equivalent_layers_give_the_true_peak_and_say_where_they_fail():
     assert equivalent["layers"][1]["effective_mass"] < 0.073
 
 
-def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length():
-    config = load_config(SHEET, ROUGH)
+@pytest.mark.parametrize("scheme", ["modal", "split"])
+def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length(scheme):
+    settings = ROUGH | {"solver.scheme": scheme}
+    config = load_config(SHEET, settings)
     with wigner_cli.run(config) as marched, wigner_cli.iv(config, at=[0.3]) as solved:
         assert marched.summary["grid"]["window"][0] > 150
         assert marched.summary["warnings"] == []
@@ -39,7 +41,7 @@ def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length():
         assert marched["wigner"][-1].sum(axis=1) * (k[1] - k[0]) / (2 * np.pi) == pytest.approx(
             marched["density"][-1]
         )
-    longer = checked(load_config(SHEET, ROUGH | {"device.layers.buffer.thickness": 2000}))
+    longer = checked(load_config(SHEET, settings | {"device.layers.buffer.thickness": 2000}))
     assert longer["grid"]["nx"] == marched.summary["grid"]["nx"]
     assert longer["window"]["resistance_ohm_um2"] > 2
 

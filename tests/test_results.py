@@ -10,8 +10,7 @@ import pytest
 import xarray
 from PIL import Image
 
-import wigner_cli
-from tests.helpers import BRIEF, DATA, RTD, call, refusal, summary, table
+from tests.helpers import BRIEF, DATA, RTD, assert_as_stored, call, refusal, summary, table
 from wigner_cli.results.curves import hysteresis, landmarks
 
 STORED = DATA / "format1"
@@ -29,10 +28,7 @@ KINDS = {
 @pytest.mark.parametrize("name", KINDS)
 def test_version_1_files_open_whole(name):
     path, expected = STORED / f"{name}.h5", json.loads((STORED / "expected.json").read_text())[name]
-    with wigner_cli.open_result(path) as result:
-        assert result.summary["status"] == expected["status"]
-        for dataset, total in expected["sums"].items():
-            assert np.nansum(result[dataset]) == pytest.approx(total, rel=1e-12)
+    assert_as_stored(path, expected, rel=1e-12)
     dimension, tables, figures = KINDS[name]
     assert name in call("inspect", path).stdout
     for each in tables:

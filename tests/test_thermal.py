@@ -9,6 +9,7 @@ from benchmarks.devices import ALGAAS, gaas, layer
 from tests.helpers import (
     CONFIGS,
     DRAFT,
+    SPLIT,
     call,
     checked,
     current,
@@ -71,9 +72,10 @@ def test_a_slow_well_neither_charges_nor_runs_backwards():
         assert result["status"][0] == "steady"
 
 
+@pytest.mark.parametrize("scheme", ["modal", "split"])
 @pytest.mark.parametrize(("temperature", "ballistic", "most"), [(300, 139, 1.1), (77, 20, 1.3)])
-def test_a_barrier_does_not_leak(temperature, ballistic, most):
-    with marched(devices.single_barrier(temperature), [0.05]) as result:
+def test_a_barrier_does_not_leak(temperature, ballistic, most, scheme):
+    with marched(devices.single_barrier(temperature), [0.05], {"solver.scheme": scheme}) as result:
         assert ballistic < result["current"][0] < most * ballistic
 
 
@@ -122,7 +124,7 @@ def test_the_old_targets_warn_only_where_they_go_wrong(target):
 
 def test_a_current_near_the_floor_is_unresolved_everywhere():
     layers = [layer(30, 1e18), layer(14, material=ALGAAS), layer(30, 1e18)]
-    config = saved(gaas(layers, 77, 200, bias={"voltage": 0.05}))
+    config = saved(gaas(layers, 77, 200, bias={"voltage": 0.05}, solver={"scheme": "split"}))
     assert "too opaque to march" in call("check", config).stdout
     said = call("run", config, DRAFT, "--set=time.stop_when_steady=true")
     assert summary("device.h5")["status"] == "unresolved"
@@ -141,6 +143,7 @@ def test_an_oxide_is_known_to_be_out_of_reach():
     raw = {
         "device": {"effective_mass": 0.3, "permittivity": 9, "layers": layers},
         "grid": {"accuracy": "draft"},
+        "solver": {"scheme": "split"},
     }
     said = checked(raw | {"bias": {"voltage": 0.3}})["said"]
     assert "too opaque" in said
@@ -192,6 +195,7 @@ def test_a_slow_level_is_named_in_place_of_advice_already_taken():
 def test_a_finer_accuracy_finds_no_fault_that_a_coarser_one_passes():
     raw = devices.subwell()
     raw["device"] |= {"bands": "parabolic", "substrate": None}
+    raw["solver"] = {"scheme": "split"}
     said = [
         checked(raw | {"scattering": None, "bias": {"voltage": 0.4}, "grid": {"accuracy": a}})[
             "said"
@@ -211,6 +215,6 @@ def test_a_warning_keeps_its_worst_value():
 
 
 def test_a_slab_at_rest_stays_at_rest():
-    _, scheme = started(slab(), {"scattering.relaxation_time": 20})
+    _, scheme = started(slab(), SPLIT | {"scattering.relaxation_time": 20})
     hold(scheme, 0, 500)
     assert scheme.density == pytest.approx(1e-3, rel=1e-4)

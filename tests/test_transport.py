@@ -6,12 +6,16 @@ from scipy import constants as si
 
 from benchmarks.paper import PERIOD, oscillation_figures
 from benchmarks.reference import error
-from tests.helpers import CONFIGS, RTD, case, current, hold, run, slab, started, write
+from tests import helpers
+from tests.helpers import CONFIGS, RTD, SPLIT, case, hold, slab, with_settings, write
 from wigner_cli import load_config, scattering_states
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.schemes.terminals import CURRENT, LEFT, RIGHT
 
 STEADY = {"time.stop_when_steady": True}
+run, current, started = (
+    with_settings(f, SPLIT) for f in (helpers.run, helpers.current, helpers.started)
+)
 
 
 @pytest.mark.parametrize(

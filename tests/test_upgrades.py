@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import wigner_cli
-from tests.helpers import DATA, RTD, call, refusal, summary
+from tests.helpers import DATA, RTD, assert_as_stored, call, refusal, summary
 from wigner_cli.schemes.phase_space.split import layout
 
 STORED = DATA / "format1"
@@ -76,10 +76,7 @@ SECOND = STORED / "second"
 @pytest.mark.parametrize("name", sorted(path.stem for path in SECOND.glob("*.h5")))
 def test_the_second_releases_files_open_whole(name):
     path, expected = SECOND / f"{name}.h5", json.loads((SECOND / "expected.json").read_text())[name]
-    with wigner_cli.open_result(path) as result:
-        assert result.summary["status"] == expected["status"]
-        for dataset, total in expected["sums"].items():
-            assert np.nansum(result[dataset]) == pytest.approx(total, rel=1e-6)
+    assert_as_stored(path, expected, rel=1e-6)
     assert name in call("inspect", path).stdout
     call("plot", path, "-o", "figure.png")
 

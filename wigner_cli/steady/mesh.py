@@ -30,6 +30,7 @@ _SHORTEST_ZONE, _LONGEST_ZONE = 1.0, 30.0
 _ZONES_IN_FREE_PATH = 4.0
 _USUAL_MASS = 0.067
 _DEPLETING_V = 2.0  # the most that a doped layer is expected to drop
+_LAUNCHED_EV, _ECHO_NM = 1.2, 100.0  # a usual bias, and how far its electrons keep their phase
 _SAG_EV = 0.003  # how far a depleted layer's band may bend within a cell
 
 
@@ -207,6 +208,11 @@ def _cell_sizes(device: Device, samples: Real) -> Real:
     longest = np.minimum(
         np.where(calm, _LONGEST_CELL, np.minimum(sagging, _CELL_IN_FIELD)), np.pi / np.sqrt(fastest)
     )
+    # The electrons that leave the barriers are hot, and what returns to them ripples the curve.
+    if core := device.regions.core:
+        beyond = (x > core[1]) & (x < core[1] + _ECHO_NM)
+        launched = inertia * _LAUNCHED_EV * (1 + stack.nonparabolicity[here] * _LAUNCHED_EV)
+        longest = np.where(beyond, np.minimum(longest, np.pi / np.sqrt(launched)), longest)
     # A band that bends of itself, as in a grade, may hold waves as short as those at a step.
     slope = np.abs(stack.end - stack.start)[here] / stack.widths[here]
     airy = np.cbrt(KINETIC / (stack.mass[here] * slope + 1e-12))

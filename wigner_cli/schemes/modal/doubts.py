@@ -11,6 +11,7 @@ from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.reference import Reference
 
 _TOP_SHARE = 0.05  # of a band's states
+_TOP_PER_ERROR = 0.05  # their weight, over the error in the current that goes with it
 # The error in a current, over the amplitude that comes back of the electrons that carry it. The
 # phase of that amplitude turns with the energy, and so most of it cancels.
 _FELT_REFLECTION = 0.15
@@ -21,7 +22,7 @@ def too_few_states(grid: ModalGrid, among: Sequence[Real]) -> Warnings:
     filled = [rho.diagonal() for rho in among]
     top = sum(np.abs(each[-int(np.ceil(_TOP_SHARE * len(each))) :]).sum() for each in filled)
     top /= sum(each.sum() for each in filled)
-    if not top > TOLERANCE[grid.request.accuracy] / 10:
+    if not top > TOLERANCE[grid.request.accuracy] * _TOP_PER_ERROR:
         return {}
     text = (
         f"{top:.2%} of the electrons are in the highest states that are kept, so some are missing."

@@ -77,6 +77,7 @@ class Frame:
         self._given = np.array([np.vdot(self._counted, part) for part in parts])
         half = (parts[0] + parts[1] + zones) @ (np.eye(size) + self._total / 2)
         self._sources = half + half.T
+        self._yields = yields
         return yields
 
     def among_states(self, rho: Real) -> Real:
@@ -111,6 +112,9 @@ class Frame:
         if len(excess):
             further = excess.astype(np.float32) @ self._further.reshape(len(excess), -1)
             passes.add_unpacked(further.reshape(self._pairs.shape), 1.0, second)
+            # The charge that single precision has rounded away goes into the lowest state.
+            kept = self._kept_twice.ravel()
+            second[0, 0] += 2 * (excess @ self._yields - kept @ further) / kept[0]
         np.dot(self._forth.T, second, out=first)
         return np.asarray(first @ self._forth)
 

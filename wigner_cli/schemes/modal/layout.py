@@ -65,7 +65,7 @@ _LONGEST_STEP_FS = 2.0
 _PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
 _SHORT = 0.8  # of what a rule asks, below which a user's value gets a warning
 _MOST_BANDS = 3.0  # times the usual number
-_SAMPLED_NM, _SAMPLED_BEYOND = 96.0, 1.25  # separation and wavenumber of a Wigner snapshot
+_SAMPLED_NM, _SAMPLED_BEYOND = 128.0, 1.25  # separation and wavenumber of a Wigner snapshot
 
 
 def choose_grid(device: Device, request: Request, rules: Rules | None = None) -> ModalGrid:

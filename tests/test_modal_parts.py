@@ -1,0 +1,126 @@
+"""The parts of `modal`, each against plain NumPy or a closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+
+from benchmarks import devices
+from tests.helpers import MODAL
+from wigner_cli import load_config
+from wigner_cli.config.build import build_device
+from wigner_cli.marching.plan import make_plan
+from wigner_cli.physics.constants import COULOMB, KINETIC
+from wigner_cli.physics.contacts import Contact, kane_energy
+from wigner_cli.schemes.modal import passes
+from wigner_cli.schemes.modal.electrostatics import Electrostatics
+from wigner_cli.schemes.modal.elements import Elements
+from wigner_cli.schemes.modal.pads import Pad
+from wigner_cli.schemes.modal.states import FlatBand, matrix_of
+
+SIZES = st.integers(2, 13)
+
+
+@given(SIZES)
+def test_a_turn_is_a_phase_on_each_side(size):
+    random = np.random.default_rng(size)
+    rho = random.normal(size=(size, size)) + 1j * random.normal(size=(size, size))
+    rho, angles, out = rho + rho.conj().T, random.uniform(0, 7, size), np.empty((size, size))
+    passes.turn(rho.real + rho.imag, np.cos(angles), np.sin(angles), out)
+    expected = rho * np.exp(1j * (angles[:, None] - angles))
+    assert out == pytest.approx(expected.real + expected.imag)
+
+
+@given(SIZES)
+def test_packed_matrices_give_traces_and_sources(size):
+    random = np.random.default_rng(size)
+    m, *zones = random.normal(size=(4, size, size))
+    zones = np.array([each + each.T for each in zones])
+    packed, pairs = passes.packed(zones), np.empty(passes.packed_shape(size))
+    passes.fill_pairs(m, pairs)
+    traces = np.einsum("kab,ba->k", zones, m)
+    assert np.einsum("kdn,dn->k", packed, pairs) == pytest.approx(traces)
+
+    supplies, slopes = random.normal(size=(2, 3, size))
+    sums, sources = np.zeros((2, *pairs.shape)), np.empty_like(packed)
+    yields = passes.fill_sources(
+        packed, np.tile(supplies, 2), np.tile(slopes, 2), pairs, sums, sources
+    )
+    further = zones * (slopes[:, None] + slopes[:, :, None])
+    assert yields == pytest.approx(np.einsum("kab,ba->k", further, m))
+    assert sources == pytest.approx(passes.packed(further))
+    twice = np.zeros((size, size))
+    passes.add_unpacked(sums[0], 1.0, twice)
+    passes.add_unpacked(sums[1], -1.0, twice)
+    assert twice == pytest.approx(2 * np.sum(zones * supplies[:, None], axis=0))
+
+
+@given(st.lists(st.tuples(st.floats(0.1, 9), st.integers(3, 20)), min_size=1, max_size=4))
+def test_elements_are_exact_for_a_cubic(pieces):
+    widths, degrees = map(np.array, zip(*pieces, strict=True))
+    elements = Elements(np.append(0, np.cumsum(widths)), degrees)
+    x, length, anywhere = elements.x, widths.sum(), np.linspace(0.01, 0.99, 7) * widths.sum()
+    at_nodes = x[np.unique(elements.node, return_index=True)[1]] ** 3
+    assert elements.weights @ x**3 == pytest.approx(length**4 / 4)
+    assert elements.slopes() @ at_nodes == pytest.approx(3 * x**2, abs=1e-8 * length**3)
+    assert elements.values_at(anywhere) @ x**3 == pytest.approx(anywhere**3, abs=1e-10 * length**3)
+
+
+@pytest.mark.parametrize(("alpha", "k2"), [(0.0, 0.0), (0.0, 0.2), (1.2, 0.0), (1.2, 0.2)])
+def test_a_wells_level_solves_its_matching_condition(alpha, k2):
+    wall = devices.layer(12, 1e18, band_offset=1.0, effective_mass=0.12, nonparabolicity=alpha / 4)
+    well = devices.layer(4, effective_mass=0.04, nonparabolicity=alpha)
+    raw = {"device": {"bands": "kane", "permittivity": 12, "layers": [wall, well, wall]}}
+    stack = build_device(load_config(raw)).stack
+    elements = Elements(stack.edges, np.array([24, 10, 24]))
+    found = np.linalg.eigvalsh(FlatBand(stack, elements, k2).states(0 * elements.x, 0.9)[1])[0]
+
+    def mismatch(energy):
+        inner, outer = 0.04 * (1 + alpha * energy), 0.12 * (1 + alpha / 4 * (energy - 1))
+        k, decay = np.sqrt([inner * energy / KINETIC - k2, outer * (1 - energy) / KINETIC + k2])
+        return k / inner * np.sin(2 * k) - decay / outer * np.cos(2 * k)
+
+    bottom = float(kane_energy(np.array(KINETIC * k2 / 0.04), alpha))
+    assert found == pytest.approx(brentq(mismatch, bottom + 1e-6, bottom + 0.3), abs=1e-7)
+
+
+def test_states_in_a_field_are_orthonormal_and_hold_no_valence_state():
+    raw = devices.gaas([devices.layer(60, 1e18, nonparabolicity=2.0)])
+    raw["device"]["bands"] = "kane"
+    elements = Elements(np.linspace(0, 60, 5), np.full(4, 20))
+    potential = -elements.x / 60  # twice the gap
+    waves, flat = FlatBand(build_device(load_config(raw)).stack, elements, 0.0).states(
+        potential, 0.3
+    )
+    assert matrix_of(np.ones(len(potential)), waves) == pytest.approx(np.eye(len(flat)), abs=1e-12)
+    assert np.linalg.eigvalsh(flat + matrix_of(potential, waves))[0] > -1
+
+
+def test_poisson_gives_a_depleted_layers_parabola():
+    device = build_device(load_config(devices.gaas([devices.layer(20, 1e18, permittivity=12)])))
+    elements = Elements(np.array([-5.0, 0, 7, 20, 25]), np.full(4, 5))
+    poisson, x = Electrostatics(device, elements), np.clip(elements.x, 0, 20)
+    expected = COULOMB * 1e-3 / 24 * x * (x - 20) - 0.3 * x / 20
+    assert poisson.potential(np.zeros(12), -0.3) == pytest.approx(expected, abs=1e-12)
+
+
+def test_a_pad_reflects_slow_electrons_unless_it_is_long_or_scatters():
+    slow, fast = np.array([0.002]), np.array([0.3])
+    short, long, damped = Pad(25, 0.067, 0, 0), Pad(200, 0.067, 0, 0), Pad(25, 0.067, 0, 0.1)
+    assert short.reflection(slow) > 0.4 > 0.1 > damped.reflection(slow)
+    assert max(long.reflection(slow), short.reflection(fast)) < 0.01
+
+
+def test_a_kane_contacts_distribution_holds_its_electrons():
+    contact, k = Contact(0.2, 0.043, 300, nonparabolicity=1.2), np.linspace(-3, 3, 3001)
+    assert np.trapezoid(contact.distribution(k), k) / (2 * np.pi) == pytest.approx(
+        contact.density, rel=1e-4
+    )
+
+
+def test_the_emitter_gets_the_longer_pad():
+    for bias in (0.3, -0.3):
+        plan = make_plan(load_config(devices.textbook(None), MODAL | {"bias.voltage": bias}))
+        left, right = plan.grid.pads(plan.device)
+        assert (left > right) == (bias > 0)
