@@ -16,6 +16,7 @@ CONFIGS = ROOT / "configs"
 DATA = ROOT / "tests" / "data"
 REFERENCE = DATA / "reference"
 OUT = ROOT / "benchmarks" / "out"
+SPLIT, MODAL = {"solver.scheme": "split"}, {"solver.scheme": "modal"}
 MISSED: list[str] = []
 
 OUT.mkdir(exist_ok=True)

@@ -1,10 +1,11 @@
-"""Self-consistent diodes: hysteresis, admittance, and the diode in a circuit."""
+"""Self-consistent diodes: hysteresis, admittance, and the diode in a circuit, all by `split`."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import CONFIGS, side_by_side, simulate, target
+from benchmarks import common
+from benchmarks.common import CONFIGS, SPLIT, side_by_side, target
 from wigner_cli import load_config
 from wigner_cli.marching.plan import make_plan
 from wigner_cli.marching.preparation import at_rest, settle_at
@@ -14,6 +15,10 @@ from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
 
 OSCILLATOR = CONFIGS / "oscillator.toml"
 _NO_CIRCUIT = {f"circuit.{key}": 0 for key in ("resistance", "inductance", "capacitance")}
+
+
+def simulate(*arguments, settings=None):
+    return common.simulate(*arguments, settings=SPLIT | (settings or {}))
 
 
 def jensen_buot() -> None:
@@ -111,7 +116,7 @@ def load_line() -> None:
 
 def oscillator() -> None:
     """Hold the diode at its operating point, then hand it to the circuit and watch it take off."""
-    config = load_config(OSCILLATOR)
+    config = load_config(OSCILLATOR, SPLIT)
     assert config.circuit and config.device.area
     plan = make_plan(config)
     assert plan.device.circuit

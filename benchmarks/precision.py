@@ -16,7 +16,10 @@ _RUNS: list[tuple[str, dict[str, Any]]] = [
     *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.2, 1.6)),
     *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (2.2, 3.0)),
     *(("split", {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.1, 1.4)),
-    *(("split", {"grid.accuracy": accuracy}) for accuracy in ("draft", "standard", "fine")),
+    *(
+        ("split", {"solver.scheme": "split", "grid.accuracy": accuracy})
+        for accuracy in ("draft", "standard", "fine")
+    ),
 ]
 
 

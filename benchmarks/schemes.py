@@ -58,7 +58,7 @@ def ramp() -> None:
 
 
 def profile_gaps(modal: Result, split: Result) -> tuple[float, float]:
-    """Of the last density and Wigner function, from 2 nm off each interface, against the largest."""
+    """Of the last density and Wigner function, from 2 nm off each interface, over the largest."""
     x, steps = modal["x"], build_device(load_config(modal.config)).stack.steps
     away = np.abs(x[:, None] - steps).min(axis=1) > 2
     away &= (x > split["x"][0]) & (x < split["x"][-1])

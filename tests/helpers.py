@@ -21,7 +21,6 @@ CONFIGS = ROOT / "configs"
 DATA = ROOT / "tests" / "data"
 RTD = CONFIGS / "rtd.toml"
 DRAFT = "--set=grid.accuracy=draft"
-SPLIT, MODAL = {"solver.scheme": "split"}, {"solver.scheme": "modal"}
 BRIEF = (DRAFT, "--set=time.duration=40", "--set=time.stop_when_steady=false")
 
 

@@ -10,14 +10,12 @@ from scipy import constants as si
 
 import wigner_cli
 from benchmarks import devices, schemes, stacks
-from benchmarks.common import REFERENCE
+from benchmarks.common import MODAL, REFERENCE, SPLIT
 from benchmarks.reference import currents, error
 from tests import helpers
 from tests.helpers import (
     CONFIGS,
     DATA,
-    MODAL,
-    SPLIT,
     case,
     checked,
     hold,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 
 from benchmarks import devices
-from tests.helpers import MODAL
+from benchmarks.common import MODAL
 from wigner_cli import load_config
 from wigner_cli.config.build import build_device
 from wigner_cli.marching.plan import make_plan

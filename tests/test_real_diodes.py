@@ -5,8 +5,8 @@ import pytest
 
 import wigner_cli
 from benchmarks import devices
-from benchmarks.common import REFERENCE
-from tests.helpers import CONFIGS, SPLIT, case, checked, warnings_of
+from benchmarks.common import REFERENCE, SPLIT
+from tests.helpers import CONFIGS, case, checked, warnings_of
 from wigner_cli import load_config
 
 ROUGH = {"grid.accuracy": "draft"}

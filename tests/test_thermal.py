@@ -5,11 +5,11 @@ import pytest
 
 import wigner_cli
 from benchmarks import devices
+from benchmarks.common import SPLIT
 from benchmarks.devices import ALGAAS, gaas, layer
 from tests.helpers import (
     CONFIGS,
     DRAFT,
-    SPLIT,
     call,
     checked,
     current,

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import constants as si
 
+from benchmarks.common import SPLIT
 from benchmarks.paper import PERIOD, oscillation_figures
 from benchmarks.reference import error
 from tests import helpers
-from tests.helpers import CONFIGS, RTD, SPLIT, case, hold, slab, with_settings, write
+from tests.helpers import CONFIGS, RTD, case, hold, slab, with_settings, write
 from wigner_cli import load_config, scattering_states
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.schemes.terminals import CURRENT, LEFT, RIGHT

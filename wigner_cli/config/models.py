@@ -143,7 +143,7 @@ class Initial(Table):
 
 
 class Scattering(Table):
-    """Without this table a march is ballistic, and `iv` with Poisson's equation assumes 100 fs."""
+    """Without any τ a march is ballistic, and `iv` with Poisson's equation assumes 100 fs."""
 
     relaxation_time: f.Lifetime
     """τ, for the layers that have none of their own."""
@@ -177,7 +177,10 @@ class Bias(Table):
 
 
 class Grid(Table):
-    """Only `accuracy` is needed. A value that breaks one of the grid's rules gets a warning."""
+    """Only `accuracy` is needed. A value that breaks one of the grid's rules gets a warning.
+
+    With any key but that and `window`, `"auto"` takes `split`. `modal` takes `padding` too.
+    """
 
     accuracy: Annotated[Literal["draft", "standard", "fine"], AnyCase] = "standard"
     """Aims at 5 %, 1 % or 0.3 % in the current."""
@@ -192,7 +195,7 @@ class Grid(Table):
     coherence_length: f.Reach | None = None
     """The separation Y at which correlations are fully absorbed."""
     padding: f.Padding | None = None
-    """Collision-free lead on each side, outside the Poisson domain and the output."""
+    """Flat lead on each side, outside the Poisson domain and the output."""
     window: f.Flag | None = None
     """With `false`, thick doped outer layers are marched too, and not taken as reservoirs."""
 

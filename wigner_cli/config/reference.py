@@ -1,5 +1,6 @@
 """Writes the manual's config reference from the models: `make docs`."""
 
+import inspect
 import json
 from types import UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -30,6 +31,7 @@ _LIMITS = {
     "Length of a device": f"{limits.DEVICE_NM:,} nm",
     "Grid": f"{limits.GRID_POINTS:,} points, {limits.MOMENTUM_POINTS:,} of them in k",
     "Points in x for `chebyshev`": f"{limits.CHEBYSHEV_POINTS:,}",
+    "States in a band of `modal`": f"{limits.STATES:,}",
     "Steps": f"{limits.STEPS:,}",
     "Size of a result": f"{limits.OUTPUT_BYTES / 1e9:g} GB",
     "One ramp on a worker": f"{limits.CURVE_BYTES / 1e9:g} GB",
@@ -55,7 +57,7 @@ def _kind(annotation: Any, marks: list[Any]) -> str:
 
 
 def _section(title: str, model: type[BaseModel]) -> list[str]:
-    lines = [f"## `{title}`", "", *([model.__doc__, ""] if model.__doc__ else [])]
+    lines = [f"## `{title}`", "", *([inspect.cleandoc(model.__doc__), ""] if model.__doc__ else [])]
     lines += ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
     for key, field in keys_of(model).items():
         measure = measure_of([field.annotation, *field.metadata]) if key != "points" else None

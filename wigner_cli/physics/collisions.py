@@ -8,8 +8,8 @@ n g is the density matrix that the present Hamiltonian would have in equilibrium
 gives the density n(x₁). So charge is conserved, and in equilibrium the term vanishes. w is the
 share of the bulk's low-energy states that is found at x: 1 in a contact and nearly 0 in a barrier.
 
-The steady solver and `modal` know each electron's energy E along x, and so have no need of w. They let
-electrons scatter only where there are states to scatter into. With V the local band edge:
+The steady solver and `modal` know each electron's energy E along x, and so have no need of w. They
+let electrons scatter only where there are states to scatter into. With V the local band edge:
 
     o = [1 + exp(4(V − E)/s)]^(−1/4),   s = max(k_B T, 5 meV)
 

@@ -47,7 +47,7 @@ def reflecting(reference: Reference, among: Sequence[Real], usual_current: float
 
 
 def _reflected(reference: Reference, among: Sequence[Real], side: int) -> tuple[float, float]:
-    """What the pad takes or gives in a step beyond its equilibrium: times the amplitude, and all."""
+    """What the pad takes or gives in a step beyond its equilibrium, times the amplitude and not."""
     model, end, back, total = reference.model, -side, 0.0, 0.0
     for frame, rho, edge in zip(reference.frames, among, model.edges, strict=True):
         beyond = (rho + rho.T) / 2 - np.diag(frame.supplies[side])

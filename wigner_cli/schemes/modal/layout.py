@@ -225,8 +225,8 @@ def _sizes(device: Device, request: Request, walls: Real, bands: Real, headroom:
 def _refuse_if_huge(unknowns: int, sizes: Index) -> None:
     if sizes.max() > limits.STATES or unknowns**2 * len(sizes) > limits.STATE_ELEMENTS:
         raise SettingError(
-            f'grid: "modal" would need {sizes.max():,} states in {len(sizes)} bands, which is beyond'
-            f" its limit. Shorten the device, lower the bias or grid.accuracy, or set"
+            f'grid: "modal" would need {sizes.max():,} states in {len(sizes)} bands, beyond its'
+            " limit. Shorten the device, lower the bias or grid.accuracy, or set"
             ' solver.scheme = "split".'
         )
 

@@ -56,7 +56,7 @@ class Model:
         return [FlatBand(self.device.stack, self.elements, band.k2) for band in self.bands]
 
     def local_fermis(self, zones: Real, voltage: float) -> Real:
-        """μ at each point, between the contacts'. Without zones it is that of the nearer contact."""
+        """μ at each point, between the contacts'. Without zones it is the nearer contact's."""
         contacts = self.fermi, self.fermi - voltage
         fermis = np.where(self.elements.x < sum(self.device.regions.active) / 2, *contacts)
         if len(zones):

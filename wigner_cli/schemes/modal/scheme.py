@@ -26,7 +26,8 @@ from wigner_cli.schemes.modal.thermal import neutral_guess, thermal_state
 from wigner_cli.schemes.terminals import DIODE_VOLTAGE, FLUXES, LEFT
 
 _AT_REST_EV, _NEAR_EV = 1e-8, 1e-3  # how closely a first state meets Poisson's equation
-_DEEPEST_SEA_EV = 20.0
+_ROUNDING_EV = 1e-4  # what is left of the first, where a long contact magnifies it
+_ABSURD_EV = 200.0  # as a change of U, or as the depth of a Fermi sea
 
 
 class ModalScheme(Scheme):
@@ -41,7 +42,7 @@ class ModalScheme(Scheme):
     _built_for: Real
     """The U of the bases."""
     _offset: Real
-    """What the first state's U lacked of Poisson's. It is kept, so that a state of rest is exact."""
+    """What the first state's U lacked of Poisson's. With it a state of rest is exact."""
     _fermis: Real
     """Of the zones."""
 
@@ -83,8 +84,8 @@ class ModalScheme(Scheme):
         self._bases, self._built_for, self._rhos = found.bases, found.built_for, found.rhos
         self._previous, self._fermis = self._rhos, fermis[model.zones[:-1]]
         self._offset = np.zeros(len(potential))
-        if tolerance == _AT_REST_EV:
-            self._offset = found.potential - self._present_potential()
+        if np.abs(lack := found.potential - self._present_potential()).max() < _ROUNDING_EV:
+            self._offset = lack
         self._clock.begin(voltage)
         self._take_frames()
         self._mirror_fluxes(source)
@@ -179,7 +180,7 @@ class ModalScheme(Scheme):
         before, self._charges = self._charges, self._measured(self._rhos)
         gained = self._charges - before
         left, right = (given[0] - gained[LEFT_PAD]) / dt, (gained[RIGHT_PAD] - given[1]) / dt
-        # By continuity, what a point stores is missing from the flux through the rest of the device.
+        # By continuity, what a point stores is missing from the flux through all beyond it.
         fluxes = left, right, left - gained[AHEAD] / dt
         terminals.record(self._terminals, source, fluxes, trace, row)
 
@@ -189,7 +190,7 @@ class ModalScheme(Scheme):
         for row in range(len(trace)):
             change = self._change()
             moved = float(np.abs(change).max())
-            if not moved < _DEEPEST_SEA_EV + abs(source[row]):
+            if not moved < _ABSURD_EV + abs(source[row]):
                 break  # it has diverged
             if due := self._clock.tick(moved, self._voltage):
                 self._renew(due, change)
@@ -230,28 +231,26 @@ class ModalScheme(Scheme):
         ]
         self._rhos, self._previous = squares("rho"), squares("previous")
         self._built_for, self._offset = state["built_for"], state["offset"]
-        self._fermis, self._memory[:], self.epoch = (
-            state["fermis"],
-            state["memory"],
-            int(state["epoch"]),
-        )
+        self._fermis, self.epoch = state["fermis"], int(state["epoch"])
+        self._memory[:] = state["memory"]
         self._clock.restore(state["clock"])
         self._reference = Reference.restored(self._bases, state)
         self._reference.collisions.feed(self._fermis)
         self._charges = self._measured(self._rhos)
 
     def is_bounded(self) -> bool:
-        full = self.device.left.states * _DEEPEST_SEA_EV * 10
+        full = self.device.left.states * _ABSURD_EV
         return all(np.abs(rho).max() < full for rho in self._rhos)
 
     @one_blas_thread()
     def doubts(self, usual_density: float, usual_current: float) -> Warnings:
         frames = self._reference.frames
         among = [frame.among_states(rho) for frame, rho in zip(frames, self._rhos, strict=True)]
-        if self._clock.is_jolted(self._voltage):
-            return doubts.too_few_states(self.grid, among)
-        slow = doubts.reflecting(self._reference, among, usual_current)
-        return doubts.too_few_states(self.grid, among) | slow
+        found = doubts.too_few_states(self.grid, among)
+        # What a jolt sends into a pad has not come back yet, and soon leaves it.
+        if not self._clock.is_jolted(self._voltage):
+            found |= doubts.reflecting(self._reference, among, usual_current)
+        return found
 
     @property
     @one_blas_thread()
