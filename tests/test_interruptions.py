@@ -32,9 +32,7 @@ def test_killed_runs_resume_to_the_same_values(scheme, shares, monkeypatch):
     report = summary(whole)
     assert report["grid"]["scheme"] == scheme
     for share in shares:
-        assert (
-            kills.kill_and_resume(scheme, killed, share * report["wall_time_s"], whole)[1] <= 1e-10
-        )
+        assert kills.kill_and_resume(scheme, killed, share * report["wall_time_s"], whole)[1] == 0
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

@@ -115,6 +115,21 @@ def test_resistance_grows_with_length_as_drude_says():
     assert long - short == pytest.approx(resistivity * 100e-9 * 1e4, rel=0.01)
 
 
+@pytest.mark.parametrize(("temperature", "ballistic"), [(300, 139), (77, 20)])
+def test_a_barrier_does_not_leak(temperature, ballistic):
+    found = current(devices.single_barrier(temperature), STEADY | {"bias.voltage": 0.05})
+    assert found == pytest.approx(ballistic, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [2019, 2038, 2049])
+def test_a_cold_barriers_zones_stay_stable(seed):
+    raw, bias = stacks.any_stack(seed, coldest=10)
+    raw["device"]["bands"] = "parabolic"
+    with wigner_cli.sweep(load_config(raw, MODAL), at=[bias / 3]) as result:
+        assert result["status"][0] == "steady"
+        assert result["current"] == pytest.approx(result["steady_solver_current"], rel=0.15)
+
+
 def test_it_follows_split_through_a_fast_ramp():
     ramp = {"bias": {"waveform": "ramp", "voltage": 0.25, "rise_time": 50}, "time.duration": 300}
     modal, split = (run(devices.textbook(), ramp | scheme) for scheme in (MODAL, SPLIT))

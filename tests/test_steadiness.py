@@ -86,7 +86,11 @@ def test_a_diverging_run_stops_keeps_what_it_had_and_says_what_to_change():
     ],
 )
 def test_an_override_that_breaks_a_rule_names_the_trap(setting, trap):
-    report = json.loads(call("check", case("gaas_double"), "--json", "--set", setting).stdout)
+    report = json.loads(
+        call(
+            "check", case("gaas_double"), "--json", "--set=solver.scheme=split", "--set", setting
+        ).stdout
+    )
     assert trap in " ".join(report["warnings"])
 
 

@@ -60,8 +60,9 @@ def test_barriers_do_not_scatter_and_a_wide_raised_layer_does():
 def test_no_current_flows_without_bias():
     with marched(devices.lopsided(), [0, 0.01]) as result:
         zero, small = result["current"]
-    assert small == pytest.approx(1.0e3, rel=0.1)
-    assert abs(zero) < 0.01 * small
+    solved = wigner_cli.iv(devices.lopsided(), at=[0.01])["current"][0]
+    assert small == pytest.approx(solved, rel=0.1)
+    assert abs(zero) < 1e-6 * small
 
 
 def test_a_slow_well_neither_charges_nor_runs_backwards():
@@ -72,10 +73,9 @@ def test_a_slow_well_neither_charges_nor_runs_backwards():
         assert result["status"][0] == "steady"
 
 
-@pytest.mark.parametrize("scheme", ["modal", "split"])
 @pytest.mark.parametrize(("temperature", "ballistic", "most"), [(300, 139, 1.1), (77, 20, 1.3)])
-def test_a_barrier_does_not_leak(temperature, ballistic, most, scheme):
-    with marched(devices.single_barrier(temperature), [0.05], {"solver.scheme": scheme}) as result:
+def test_a_barrier_does_not_leak(temperature, ballistic, most):
+    with marched(devices.single_barrier(temperature), [0.05], SPLIT) as result:
         assert ballistic < result["current"][0] < most * ballistic
 
 

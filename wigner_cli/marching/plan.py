@@ -22,6 +22,7 @@ from wigner_cli.physics.device import Device
 from wigner_cli.schemes.base import device_cells
 from wigner_cli.schemes.factory import choose_grid
 from wigner_cli.schemes.grid import Grid, round_step
+from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.phase_space.grid import FAINT_NOISE, NOISE
 from wigner_cli.steady import flat_band
@@ -85,8 +86,9 @@ class Plan:
         if self.device is self.window.whole or self.device.drop or not self.device.injects:
             return np.zeros(len(x))
         true = self.reference.branches(0.0)
-        if true and not self.has_equivalent_layers:
-            return np.full(len(x), np.interp(self.window.start, true[0].x, true[0].potential))
+        if true and isinstance(self.grid, ModalGrid):
+            fermi = neutral_fermi(self.device, self.device.left, self.grid.bands)
+            return np.full(len(x), true[0].fermi - self.device.stack.start[0] - fermi)
         own = Reference(self.device, 0.0).branches(0.0)
         if not (true and own):
             return np.zeros(len(x))

@@ -110,8 +110,9 @@ def window_between(
     faces += [np.append(stop, rest.faces[rest.faces > stop + 1e-6])]
     x = np.concatenate([(each[1:] + each[:-1]) / 2 for each in faces])
     widths = np.concatenate([np.diff(each) for each in faces])
-    if axis is not None:
-        x = axis[(axis < start) | (axis > stop)]
+    stored = x if axis is None else axis[(axis < start) | (axis > stop)]
+    if not np.array_equal(stored, x):  # an earlier release's
+        x = stored
         widths = np.concatenate([_widths(0.0, x[x < start]), _widths(stop, x[x > stop])])
     density, here = np.interp(x, rest.x, rest.density), stack.slice_at(x)
     band_edge = np.interp(x, rest.x, rest.potential) + stack.band_edge(x)

@@ -19,6 +19,9 @@ from wigner_cli.steady.green import Band
 _NOTHING = 1e-60  # nm⁻², for a zone in which rounding has left no electron
 _LONGEST_STEP_EV = 0.1
 _CLOSE_ENOUGH = 1e-3  # of k_B T. The steps make up for the rest to first order.
+# In a cold barrier the states near μ hardly scatter, and to first order an excess would fill them
+# without bound. So every state takes at least this much of what a full one does.
+_EVEN_SHARE = 1e-5
 _MOST_ITERATIONS = 40
 
 
@@ -51,7 +54,9 @@ class Collisions:
         return fermis
 
     def feed(self, fermis: Real) -> None:
-        given, slopes, self._full, rise = self._supplies(fermis)
+        given, slopes, self._full, _ = self._supplies(fermis)
+        slopes += _EVEN_SHARE * self._bands.states
+        rise = np.sum(self._weights * slopes, axis=1) + 1e-300
         parts = (np.split(each, self._ends, axis=1) for each in (given, slopes / rise[:, None]))
         self._yields = np.sum(list(map(Frame.feed, self._frames, *parts)), axis=0)
         self._per_excess = self._full / (self._yields @ self._full + 1e-300)
