@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks import common
 from benchmarks.common import CONFIGS, SPLIT, side_by_side, target
 from wigner_cli import load_config
-from wigner_cli.marching.plan import make_plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_rest, settle_at
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.constants import CM2_PER_UM2

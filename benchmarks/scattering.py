@@ -9,7 +9,7 @@ from benchmarks.clocks import best, timer
 from benchmarks.common import CONFIGS, SPLIT, side_by_side, simulate, table, target
 from wigner_cli import load_config
 from wigner_cli.marching.admittance import band, measure, plan_admittance
-from wigner_cli.marching.plan import make_plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_start, new_scheme
 
 

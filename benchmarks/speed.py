@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.clocks import Timer, best, fft_pair, in_pairs, process, timer
 from benchmarks.common import CONFIGS, OUT, simulate, table, target
 from wigner_cli import load_config, run
-from wigner_cli.marching.plan import make_plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import new_scheme
 
 RTD = CONFIGS / "rtd.toml"

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 import wigner_cli
 from wigner_cli.cli.main import wigner
 from wigner_cli.config.writing import toml_text
-from wigner_cli.marching.plan import make_plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_start
 
 ROOT = Path(__file__).parent.parent

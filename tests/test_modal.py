@@ -24,6 +24,7 @@ from tests.helpers import (
     with_settings,
 )
 from wigner_cli import load_config
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.schemes.modal import layout
 from wigner_cli.schemes.terminals import CURRENT, LEFT, RIGHT
 
@@ -211,7 +212,7 @@ def test_verify_bounds_the_error_of_an_exact_current():
     ],
 )
 def test_auto_says_what_it_takes_and_why(config, chosen, scheme, reason):
-    grid = helpers.make_plan(load_config(config, chosen)).describe()
+    grid = make_plan(load_config(config, chosen)).describe()
     assert grid["scheme"] == scheme
     assert reason in grid["reason"]
 
@@ -233,6 +234,11 @@ def test_what_it_cannot_do_is_refused_with_the_cure(setting):
     said = helpers.refusal("run", DRAINED, "--set=solver.scheme=modal", f"--set={setting}")
     assert setting.partition("=")[0] in said
     assert "remove" in said
+
+
+def test_too_long_a_step_is_named_or_refused():
+    assert "step is too long" in checked(load_config(DRAINED, {"time.step": 4}))["said"]
+    assert "time.step" in helpers.refusal("run", DRAINED, "--set=time.step=40")
 
 
 def test_a_valence_edge_above_the_leads_is_named():

@@ -10,7 +10,7 @@ from benchmarks import devices
 from benchmarks.common import MODAL
 from wigner_cli import load_config
 from wigner_cli.config.build import build_device
-from wigner_cli.marching.plan import make_plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.physics.constants import COULOMB, KINETIC
 from wigner_cli.physics.contacts import Contact, kane_energy
 from wigner_cli.schemes.modal import passes

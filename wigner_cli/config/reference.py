@@ -31,7 +31,7 @@ _LIMITS = {
     "Length of a device": f"{limits.DEVICE_NM:,} nm",
     "Grid": f"{limits.GRID_POINTS:,} points, {limits.MOMENTUM_POINTS:,} of them in k",
     "Points in x for `chebyshev`": f"{limits.CHEBYSHEV_POINTS:,}",
-    "States in a band of `modal`": f"{limits.STATES:,}",
+    "`modal`": f"{limits.STATES:,} states in a band, on {limits.NODES:,} points at most",
     "Steps": f"{limits.STEPS:,}",
     "Size of a result": f"{limits.OUTPUT_BYTES / 1e9:g} GB",
     "One ramp on a worker": f"{limits.CURVE_BYTES / 1e9:g} GB",

@@ -19,7 +19,8 @@ from wigner_cli.config.models import Config, duration
 from wigner_cli.errors import DivergedError, SettingError
 from wigner_cli.marching.health import check_state, check_steady
 from wigner_cli.marching.march import March, Observer, sampled
-from wigner_cli.marching.plan import Described, Plan, make_plan
+from wigner_cli.marching.plan import Described, Plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import near_steady, new_scheme, settle_at
 from wigner_cli.marching.settling import quiet_time
 from wigner_cli.marching.verdict import is_steady

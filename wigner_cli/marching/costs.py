@@ -6,7 +6,8 @@ import numpy as np
 
 from wigner_cli.config.build import FS_PER_NS
 from wigner_cli.config.models import Config
-from wigner_cli.marching.plan import Plan, make_plan
+from wigner_cli.marching.plan import Plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.recording import transient_layout
 from wigner_cli.marching.settling import quiet_time
 from wigner_cli.marching.transient import Transient

@@ -13,7 +13,8 @@ from wigner_cli.marching import recording
 from wigner_cli.marching.forecast import time_text
 from wigner_cli.marching.health import check_steady
 from wigner_cli.marching.march import March, Observer
-from wigner_cli.marching.plan import Described, Plan, make_plan
+from wigner_cli.marching.plan import Described, Plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_start, new_scheme
 from wigner_cli.marching.records import begin_record
 from wigner_cli.marching.settling import Settling

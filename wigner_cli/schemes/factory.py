@@ -7,6 +7,7 @@ from wigner_cli.schemes.base import Scheme
 from wigner_cli.schemes.grid import Grid, Refinement, Request
 from wigner_cli.schemes.modal import layout as modal
 from wigner_cli.schemes.modal.grid import ModalGrid
+from wigner_cli.schemes.modal.refinements import refinements as refinements_of_modal
 from wigner_cli.schemes.phase_space import factory as phase_space
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
@@ -36,4 +37,4 @@ def refinements(device: Device, largest_bias: float, grid: Grid) -> dict[str, Re
     if isinstance(grid, PhaseGrid):
         return phase_space.refinements(device, largest_bias, grid)
     assert isinstance(grid, ModalGrid)
-    return modal.refinements(device, grid)
+    return refinements_of_modal(device, grid)

@@ -11,7 +11,8 @@ from wigner_cli.config.build import FS_PER_NS
 from wigner_cli.config.models import Config, Sweep, duration, edition_of
 from wigner_cli.errors import SettingError
 from wigner_cli.marching import recording
-from wigner_cli.marching.plan import Described, Plan, is_thermal, make_plan
+from wigner_cli.marching.plan import Described, Plan
+from wigner_cli.marching.planning import is_thermal, make_plan
 from wigner_cli.marching.records import begin_record, planned, stored_grid, warm_up
 from wigner_cli.marching.tasks import steady_point, whole_ramp
 from wigner_cli.marching.transient import Streamer, Transient
@@ -28,7 +29,7 @@ from wigner_cli.results.writer import Destination, Writer
 from wigner_cli.studies.writing import writing
 
 _RAMP_RESOLUTION_V = 2.5e-4
-_OVERRUN_FS = 2.0
+_OVERRUN_FS = 4.0  # two of the longest steps
 
 
 def sweep(config: Config, destination: Destination, monitor: Monitor) -> None:

@@ -16,7 +16,8 @@ from wigner_cli.marching.admittance import band, measure, plan_admittance
 from wigner_cli.marching.forecast import plan_warnings
 from wigner_cli.marching.health import check_state, check_steady
 from wigner_cli.marching.march import March, Observer
-from wigner_cli.marching.plan import Plan, make_plan
+from wigner_cli.marching.plan import Plan
+from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_start, near_steady
 from wigner_cli.marching.settling import Settling
 from wigner_cli.monitor import Monitor, Pulse

@@ -29,7 +29,7 @@ _FAINTEST_WAVE = 1e-12
 
 class Frame:
     def __init__(self, basis: Basis, potential: Real, voltage: float) -> None:
-        model, self.basis = basis.model, basis
+        model = basis.model
         self.energies, self.states = basis.levels(potential)
         size, waves = len(self.energies), basis.waves_of(self.states)
         angles = -self.energies * model.grid.dt / HBAR

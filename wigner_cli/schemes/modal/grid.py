@@ -12,7 +12,7 @@ from wigner_cli.schemes.grid import Grid, Request
 _NOISE = 1e-9
 # A step, with its share of the renewals: for itself, for each band, and by their sizes.
 _STEP_SECONDS, _BAND_SECONDS, _SECONDS_PER_CUBE, _SECONDS_PER_SQUARE = 3e-5, 1e-5, 1.8e-10, 3e-9
-_SECONDS_PER_ZONE_SQUARE = 3e-10
+_SECONDS_PER_ZONE_SQUARE, _SECONDS_PER_NODE_CUBE = 3e-10, 1e-12
 _LISTS = ("walls", "degrees", "bands", "cuts", "sizes")
 
 
@@ -65,7 +65,8 @@ class ModalGrid(Grid):
     def step_seconds(self, device: Device) -> float:
         squares = self.size * (_SECONDS_PER_SQUARE + _SECONDS_PER_ZONE_SQUARE * len(self.cuts))
         cubes = _SECONDS_PER_CUBE * float(np.sum(self.sizes**3.0))
-        return _STEP_SECONDS + _BAND_SECONDS * len(self.sizes) + cubes + squares
+        each_band = _BAND_SECONDS + _SECONDS_PER_NODE_CUBE * float(self.degrees.sum()) ** 3
+        return _STEP_SECONDS + each_band * len(self.sizes) + cubes + squares
 
     def describe(self) -> dict[str, Any]:
         layout = {name: getattr(self, name).tolist() for name in _LISTS}

@@ -1,6 +1,6 @@
 """The states, pads, bands, zones and step of `modal`, from the device and the accuracy."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -12,7 +12,7 @@ from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
-from wigner_cli.schemes.grid import Refinement, Request, fastest_rate
+from wigner_cli.schemes.grid import Request, fastest_rate
 from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
@@ -29,7 +29,7 @@ class Rules:
     spare: float
     """Further states above those, which the absorbers and the collisions reach into, eV."""
     points: float
-    """How dense the elements' points are; like the zones, 1 at `standard`."""
+    """The share of the highest kept state's wavenumber that the elements resolve in full."""
     reflection: float
     """Of the slowest electrons that a pad must take, as a mean amplitude."""
     bands: float
@@ -37,6 +37,7 @@ class Rules:
     fermi: float
     """How far so few bands may move a contact's μ, eV."""
     zones: float
+    """How coarse they are, against the steady solver's."""
     drift: float
     """See `ModalGrid`."""
     turn: float
@@ -55,7 +56,7 @@ _PADS_NM = np.geomspace(20.0, 400.0, 33)
 _USUAL_MASS = 0.067
 _ECHO = 1.5  # a pad's least length, in thermal coherence lengths
 _LEAST_BIAS = 0.05  # of the largest, below which a current is a small share of the curve
-_NOTCH_EV = 0.1
+_NOTCH_EV = 0.1  # how much deeper than in a lead a bias makes the Fermi sea
 # One μ across a zone adds a conductance that, unlike Drude's, does not fall with frequency. So the
 # zones of a lead are shorter than the steady solver's.
 _ZONES_IN_BULK = 0.3
@@ -64,6 +65,7 @@ _WIDEST_TURN = 5.8  # between any two states in a step. At 2π the absorbers wou
 _LONGEST_STEP_FS = 2.0
 _PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
 _SHORT = 0.8  # of what a rule asks, below which a user's value gets a warning
+_ABSURD_STEP = 5.0  # times what a rule asks
 _MOST_BANDS = 3.0  # times the usual number
 _SAMPLED_NM, _SAMPLED_BEYOND = 128.0, 1.25  # separation and wavenumber of a Wigner snapshot
 
@@ -81,7 +83,7 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
     fastest = _wavenumbers(device, request, walls, headroom)
     sizes = _sizes(device, request, walls, bands, headroom)
     walls, degrees = _elements(walls, rules.points * fastest)
-    _refuse_if_huge(int(degrees.sum()) * (3 if stack.nonparabolicity.any() else 1), sizes)
+    _refuse_if_huge(int(degrees.sum()), 3 if stack.nonparabolicity.any() else 1, sizes)
 
     widest = headroom + largest + max(_seas(device).max(), _deepest_notch(device))
     rate = max(fastest_rate(device), _PER_RELAXATION * float(rates.max()))
@@ -106,6 +108,11 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
         drift=rules.drift,
         sizes=sizes,
     )
+    if grid.dt > _ABSURD_STEP * longest:
+        raise SettingError(
+            f"time.step: {grid.dt:g} fs is far too long for this device. Lower it to {longest:.2g}"
+            " fs, or leave it out."
+        )
     if _SHORT * grid.dt > longest:
         grid.warnings.append(
             f"time.step is too long: {grid.dt:g} fs, where this device needs {longest:.2g} fs."
@@ -222,43 +229,11 @@ def _sizes(device: Device, request: Request, walls: Real, bands: Real, headroom:
     return np.asarray(np.maximum(np.ceil(counts), FEWEST_STATES), int)
 
 
-def _refuse_if_huge(unknowns: int, sizes: Index) -> None:
-    if sizes.max() > limits.STATES or unknowns**2 * len(sizes) > limits.STATE_ELEMENTS:
+def _refuse_if_huge(nodes: int, components: int, sizes: Index) -> None:
+    numbers = (nodes * components) ** 2 * len(sizes)
+    if sizes.max() > limits.STATES or nodes > limits.NODES or numbers > limits.STATE_ELEMENTS:
         raise SettingError(
-            f'grid: "modal" would need {sizes.max():,} states in {len(sizes)} bands, beyond its'
-            " limit. Shorten the device, lower the bias or grid.accuracy, or set"
-            ' solver.scheme = "split".'
+            f'grid: "modal" would need {sizes.max():,} states in {len(sizes)} bands on {nodes:,}'
+            " points, which is beyond its limit. Shorten the device, lower the bias or"
+            ' grid.accuracy, or set solver.scheme = "split".'
         )
-
-
-def refinements(device: Device, grid: ModalGrid) -> dict[str, Refinement]:
-    """Each halves its error at least, so that twice its change bounds the error."""
-    request = replace(grid.request, dt=grid.dt)
-    rules, pads = RULES[request.accuracy], grid.pads(device)
-    more = replace(rules, lost=rules.lost / 4, spare=rules.spare + 0.2, points=1.2 * rules.points)
-    halved = replace(request, dt=grid.dt / 2)
-    longer = replace(request, padding=1.5 * max(pads))
-    grids = {
-        # More states need a shorter step, so they are compared with the halved one.
-        "states": choose_grid(device, halved, more),
-        "pads": choose_grid(device, longer),
-        "bands": choose_grid(device, request, replace(rules, bands=2 * rules.bands)),
-        "zones": choose_grid(device, request, replace(rules, zones=rules.zones / 2)),
-        "renewals": replace(grid, drift=grid.drift / 3),
-        "time_step": replace(grid, dt=grid.dt / 2),
-    }
-    unused = ["bands"] * (not device.kane) + ["zones"] * (not device.scattering)
-    settings = {
-        "pads": f'solver.scheme = "modal" and grid.padding = {longer.padding:.0f}',
-        "time_step": f"time.step = {halved.dt:.3g}",
-    }
-    return {
-        name: Refinement(
-            each,
-            2.0,
-            settings.get(name, 'grid.accuracy = "fine"'),
-            "time_step" if name == "states" else "base",
-        )
-        for name, each in grids.items()
-        if name not in unused
-    }

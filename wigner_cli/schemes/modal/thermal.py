@@ -18,6 +18,7 @@ from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import rows
 
+_DOPED_SHARE = 0.05  # of the lighter contact's doping
 _SAME_BASIS_EV = 0.001
 _MIXED_BELOW_EV = 0.01
 _LONGEST_STEP_EV = 0.05
@@ -39,7 +40,7 @@ def neutral_guess(model: Model) -> Real:
     stack, elements = model.device.stack, model.elements
     here, flat = stack.slice_at(elements.middles), model.edges[0]
     sea = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)[here]
-    doped = stack.doping[here] >= min(stack.doping[0], stack.doping[-1]) / 20
+    doped = stack.doping[here] >= _DOPED_SHARE * min(stack.doping[0], stack.doping[-1])
     level = np.interp(elements.x, elements.x[doped], -(flat + sea)[doped])
     ends = np.interp(model.poisson.share, [0, 1], [-level[0], model.built_in - level[-1]])
     return np.asarray(level + ends)
@@ -93,13 +94,16 @@ def _iterate(
             return potential + change, []
         if size < tolerance or len(tried) == _MOST_ITERATIONS - 1:
             break
-        tried = [*tried, (potential + change, change)]
-        ends, changes = map(
-            np.array, zip(*tried[-_MEMORY if size < _MIXED_BELOW_EV else -1 :], strict=True)
-        )
-        weights = np.linalg.lstsq((changes[:-1] - change).T, -change, rcond=1e-10)[0]
-        potential = ends[-1] + weights @ (ends[:-1] - ends[-1])
+        tried.append((potential + change, change))
+        potential = _mixed(tried[-_MEMORY:]) if size < _MIXED_BELOW_EV else potential + change
     return potential, list(rhos)
+
+
+def _mixed(tried: Sequence[tuple[Real, Real]]) -> Real:
+    """Anderson's mean of the predicted U, with the weights for which the change is least."""
+    ends, changes = map(np.array, zip(*tried, strict=True))
+    weights = np.linalg.lstsq((changes[:-1] - changes[-1]).T, -changes[-1], rcond=1e-10)[0]
+    return np.asarray(ends[-1] + weights @ (ends[:-1] - ends[-1]))
 
 
 def _filled(basis: Basis, potential: Real, fermis: Real) -> tuple[Real, tuple[Real, Real]]:
@@ -116,10 +120,11 @@ def _predicted(model: Model, levels: Sequence[tuple[Real, Real]], misfit: Real) 
     """The change of U that would make up this `misfit` of Poisson's equation."""
     response, change, first = model.poisson.response, np.zeros(len(misfit)), None
     for _ in range(_MOST_PREDICTIONS):
-        electrons, slope = sum(
+        by_band = [
             np.sum(intensities * supply(band, depths - change[:, None], model.kt), axis=2)
             for band, (intensities, depths) in zip(model.bands, levels, strict=True)
-        ) + np.zeros((2, 1))
+        ]
+        electrons, slope = np.sum(by_band, axis=0)
         first = electrons if first is None else first
         left_over = misfit + response @ (electrons - first) - change
         step = np.linalg.solve(np.eye(len(change)) + response * slope, left_over)
