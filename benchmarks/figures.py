@@ -18,7 +18,7 @@ _DRAWN_BY_PAGES = {
 def from_pages() -> None:
     def one(page: str) -> None:
         with tempfile.TemporaryDirectory() as folder:
-            follow(ROOT / page, Path(folder))
+            follow(ROOT / page, Path(folder), also=("drawn",))
             for drawn, name in _DRAWN_BY_PAGES[page].items():
                 shutil.copy(Path(folder, f"{drawn}.png"), FIGURES / f"{name}.png")
 

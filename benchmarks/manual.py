@@ -11,7 +11,7 @@ def pages() -> None:
     def one(page: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             try:
-                follow(page, Path(folder), long=True)
+                follow(page, Path(folder), also=("long", "drawn"))
                 fault = ""
             except AssertionError as error:
                 fault = str(error)

@@ -2,7 +2,8 @@
 
 | A block marked | Is |
 |---|---|
-| `sh` | Run, and must succeed. `sh long` is left to the benchmark, and `sh setup` to the reader. |
+| `sh` | Run, and must succeed. `sh setup` is left to the reader. |
+| `sh long`, `sh drawn` | Run only on request: both by the benchmark, and the second for its figure. |
 | `text` | Part of what the block before it printed. Numbers hold to 1 %, or their last digit. |
 | `python` | Run. |
 | A language and a file name | Added to that file. |
@@ -14,6 +15,7 @@ import re
 import shutil
 import subprocess
 import sys
+from collections.abc import Collection
 from decimal import Decimal
 from pathlib import Path
 
@@ -28,7 +30,7 @@ def blocks(page: Path) -> list[tuple[str, str, str]]:
     return re.findall(r"(?ms)^```(\w+) ?(\S*)\n(.*?)^```", page.read_text("utf-8"))
 
 
-def follow(page: Path, folder: Path, *, long: bool = False) -> list[str]:
+def follow(page: Path, folder: Path, *, also: Collection[str] = ()) -> list[str]:
     """Gives the warnings that the page does not show. Raises at any other difference."""
     printed, unexplained = None, []
     for language, mark, text in blocks(page):
@@ -39,7 +41,7 @@ def follow(page: Path, folder: Path, *, long: bool = False) -> list[str]:
         elif "." in mark:
             with (folder / mark).open("a", encoding="utf-8") as file:
                 file.write(text)
-        elif mark == "setup" or (mark == "long" and not long) or _lacks_ngspice(text):
+        elif (mark and mark not in also) or _lacks_ngspice(text):
             printed = None
         else:
             printed = _perform(language, text, folder).splitlines()

@@ -49,29 +49,26 @@ def window() -> None:
 
 def _against_iv(name: str, config: Path | devices.Raw) -> list[tuple[bool, float, bool]]:
     """For each point away from a fold: whether it is past the peak, its gap, and if it warns."""
-    with simulate(f"{name}_curve", "iv", config, settings={"grid.accuracy": "draft"}) as result:
-        curve, last = result.summary["curves"][0], float(result["bias"].max())
-    peak, valley = ((curve[mark] or {"bias_V": last})["bias_V"] for mark in ("peak", "valley"))
-    biases = np.round([0.4 * peak, 0.8 * peak, (peak + 3 * valley) / 4, 1.15 * valley], 3)
-    there_and_back = ",".join(map(str, [*biases, *biases[-2::-1]]))
-    with simulate(f"{name}_iv", "iv", config, "--at", there_and_back) as result:
-        up, down = result["current"][:4], result["current"][:2:-1]
-    at = ",".join(map(str, biases))
-    with simulate(f"{name}_march", "sweep", config, "--at", at, "--jobs", 1) as result:
-        gaps, statuses = result["current"] / up - 1, result["status"]
-        said = [w for w in result.summary["warnings"] if "indirect" not in w]
-        seconds = result.summary["wall_time_s"]
-    print(
-        f"- {name}, {seconds:.0f} s:",
-        *(f"{v} V {g:+.1%}" for v, g in zip(biases, gaps, strict=True)),
-        flush=True,
+    with simulate(f"{name}_iv", "iv", config) as result:
+        curve, solved, currents = result.summary["curves"][0], result["bias"], result["current"]
+    peak, valley = (
+        (curve[mark] or {"bias_V": solved[-1]})["bias_V"] for mark in ("peak", "valley")
     )
+    folds = np.ravel(curve["bistable_V"])
+    clear = np.flatnonzero(np.all(np.abs(solved[:, None] - folds) > 0.03 * solved[:, None], axis=1))
+    wanted = [0.4 * peak, 0.8 * peak, (peak + 2 * valley) / 3, 1.05 * valley]
+    chosen = np.unique([clear[np.abs(solved[clear] - bias).argmin()] for bias in wanted])
+    # Inside a bistable range a step may land on either branch.
+    chosen = chosen[[not any(a < v < b for a, b in folds.reshape(-1, 2)) for v in solved[chosen]]]
+    biases, at = solved[chosen], ",".join(map(str, solved[chosen]))
+    with simulate(f"{name}_march", "sweep", config, "--at", at, "--jobs", 1) as result:
+        gaps, statuses = result["current"] / currents[chosen] - 1, result["status"]
+        said, seconds = " ".join(result.summary["warnings"]), result.summary["wall_time_s"]
+    listed = ", ".join(f"{v:.3f} V {gap:+.1%}" for v, gap in zip(biases, gaps, strict=True))
+    print(f"- {name}, {seconds:.0f} s: {listed}", flush=True)
     return [
-        (bias > peak, gap, status != "steady" or any(f"{bias:g} V" in w for w in said))
-        for bias, gap, status, single in zip(
-            biases, gaps, statuses, np.isclose(up, down, 1e-2), strict=True
-        )
-        if single
+        (bias > peak, gap, status != "steady" or f"{bias:g} V" in said)
+        for bias, gap, status in zip(biases, gaps, statuses, strict=True)
     ]
 
 

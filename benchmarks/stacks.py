@@ -128,11 +128,11 @@ def growth_sheet(seed: int) -> Raw:
         return {"thickness": round(random.uniform(low, high), 1), **more}
 
     def lead() -> Raw:
-        return layer(15, 35, doping=10 ** random.uniform(17.8, 18.5))
+        return layer(15, 35, doping=10 ** random.uniform(18.1, 18.6))
 
-    well = layer(3.5, 5.5) | ({"material": "In0.8Ga0.2As"} if seed % 4 == 2 else {})
+    well = layer(4.2, 6) | ({"material": "In0.8Ga0.2As"} if seed % 4 == 2 else {})
     core = [layer(*thick, material=wall), well, layer(*thick, material=wall)]
-    layers = [layer(100, 300, doping=cap), lead(), layer(1.5, 5), *core, layer(2, 20)]
+    layers = [layer(100, 300, doping=cap), lead(), layer(1.5, 5), *core, layer(2, 12)]
     layers += [lead()] * bool(seed % 5) + [layer(25, 50, doping=cap)]
     device = {"material": host, "substrate": substrate, "bands": "kane", "layers": layers}
     return {

@@ -74,7 +74,9 @@ def test_a_wells_level_solves_its_matching_condition(alpha, k2):
     raw = {"device": {"bands": "kane", "permittivity": 12, "layers": [wall, well, wall]}}
     stack = build_device(load_config(raw)).stack
     elements = Elements(stack.edges, np.array([24, 10, 24]))
-    found = np.linalg.eigvalsh(FlatBand(stack, elements, k2).states(0 * elements.x, 0.9)[1])[0]
+    found = np.linalg.eigvalsh(
+        FlatBand(stack, elements, k2).states(0 * elements.x, 0 * elements.x + 0.9)[1]
+    )[0]
 
     def mismatch(energy):
         inner, outer = 0.04 * (1 + alpha * energy), 0.12 * (1 + alpha / 4 * (energy - 1))
@@ -91,7 +93,7 @@ def test_states_in_a_field_are_orthonormal_and_hold_no_valence_state():
     elements = Elements(np.linspace(0, 60, 5), np.full(4, 20))
     potential = -elements.x / 60  # twice the gap
     waves, flat = FlatBand(build_device(load_config(raw)).stack, elements, 0.0).states(
-        potential, 0.3
+        potential, np.full(len(potential), 0.3)
     )
     assert matrix_of(np.ones(len(potential)), waves) == pytest.approx(np.eye(len(flat)), abs=1e-12)
     assert np.linalg.eigvalsh(flat + matrix_of(potential, waves))[0] > -1

@@ -28,7 +28,7 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
     packet = device.initial if isinstance(device.initial, Packet) else None
     usual = packet.sheet_density / device.stack.length if packet else device.left.density
     scale = max(density.max(), usual)
-    found = scheme.doubts(usual, plan.expected_current if device.injects else 0.0)
+    found = scheme.doubts(usual, max(plan.expected_current, plan.floor) if device.injects else 0.0)
     if density.min() < -plan.tolerance * scale:
         found["negative"] = sized(
             -density.min() / scale,

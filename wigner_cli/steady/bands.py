@@ -25,7 +25,7 @@ _SHARPEST_EV, _USUAL_WIDTH_EV, _USUAL_RANGE_EV = 0.003, 0.006, 0.2
 
 
 def transverse_bands(
-    device: Device, rate: float, count: float, emitters: Sequence[int] = (0, 1)
+    device: Device, rate: float, count: float, emitters: Sequence[int] = (0, 1), fewest: int = 1
 ) -> Real:
     """A row of `Band` for each. `count` is for a usual diode, and `rate` is the least 1/τ.
 
@@ -34,8 +34,7 @@ def transverse_bands(
     if not device.kane:
         return np.array([Band(0.0, 0.0, 0.0, np.inf, device.left.states)])
     stack, kt, leads = device.stack, device.left.thermal_energy, list(device.regions.leads)
-    inertia = float(np.mean(stack.mass[leads])) / KINETIC
-    alpha = float(np.mean(stack.nonparabolicity[leads]))
+    inertia, alpha = _reference(device)
     seas = fermi_k2(stack.doping)
     deepest = max(seas.max(), 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0))
     feeding = max(seas[leads[side]] for side in emitters)
@@ -46,9 +45,8 @@ def transverse_bands(
     top += _ACCUMULATED_EV * bool(rate)
     busy = emitter + 4 * kt + _NOTCH_EV
     width = max(HBAR * rate, _SHARPEST_EV)
-    count = int(
-        np.ceil(count * np.sqrt(busy / _USUAL_RANGE_EV * min(_USUAL_WIDTH_EV / width, 2) + 0.1))
-    )
+    count *= np.sqrt(busy / _USUAL_RANGE_EV * min(_USUAL_WIDTH_EV / width, 2) + 0.1)
+    count = max(int(np.ceil(count)), fewest)
 
     # The integrand vanishes at the top, so half of a rule serves.
     nodes, weights = (half[:count] for half in np.polynomial.legendre.leggauss(2 * count))
@@ -62,3 +60,18 @@ def transverse_bands(
     low, high = (centre + spread * (edge - centre) for edge in (edges[:-1], edges[1:]))
     k2 = inertia * centre * (1 + alpha * centre)
     return np.column_stack(Band(k2, centre, low, high, areas / (2 * np.pi * (high - low))))
+
+
+def halved(device: Device, band: Band) -> Real:
+    """Two rows of `Band` that share its range and its states."""
+    (inertia, alpha), edges = _reference(device), np.linspace(band.low, band.high, 3)
+    centre = (edges[1:] + edges[:-1]) / 2
+    states = band.states * (1 + 2 * alpha * centre) / (1 + 2 * alpha * edges[1])
+    k2 = inertia * centre * (1 + alpha * centre)
+    return np.column_stack([k2, centre, edges[:-1], edges[1:], states])
+
+
+def _reference(device: Device) -> tuple[float, float]:
+    """2m/ħ² and α of the material in which a band's energies are counted."""
+    stack, leads = device.stack, list(device.regions.leads)
+    return float(np.mean(stack.mass[leads])) / KINETIC, float(np.mean(stack.nonparabolicity[leads]))

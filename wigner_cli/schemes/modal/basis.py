@@ -17,6 +17,7 @@ from wigner_cli.schemes.modal.states import electrons_of, matrix_of, rows
 
 _FAINTEST_SITE = 1e-3  # of the fullest, below which a site's shape is just that of its wave
 _OCCUPIED = 10.0  # k_B T above μ, up to which a band has electrons
+_FEEDING_NM = 10.0
 LEFT_PAD, DEVICE, RIGHT_PAD, AHEAD = range(4)
 
 
@@ -30,8 +31,8 @@ class Basis:
     """H without U."""
 
     @classmethod
-    def at(cls, model: Model, band: int, potential: Real, top: float) -> "Basis":
-        waves, flat = model.flat_bands[band].states(potential, top)
+    def at(cls, model: Model, band: int, potential: Real, tops: Real) -> "Basis":
+        waves, flat = model.flat_bands[band].states(potential, tops)
         sites = eigh(matrix_of(model.elements.x, waves), driver="evd", check_finite=False)[1]
         return cls(model, band, (rows(waves) @ sites).reshape(waves.shape), sites.T @ flat @ sites)
 
@@ -86,11 +87,17 @@ class Basis:
 
 
 def bases_for(model: Model, potential: Real, fermis: Real, lift: float = 0.0) -> list[Basis]:
-    """Each band's reaches the headroom above the highest of the local `fermis` that fills it."""
-    bases = []
+    """Each band's reaches the headroom above the local `fermis`, wherever those fill it.
+
+    What fills it near the active layers can cross them, and so counts everywhere. The electrons of
+    a cap that find no such state in the lead stay where they are.
+    """
+    x, (first, last), bases = model.elements.x, model.device.regions.active, []
+    near = (x > first - _FEEDING_NM) & (x < last + _FEEDING_NM)
     for index, (band, edge) in enumerate(zip(model.bands, model.edges, strict=True)):
         below = band.centre - band.low
         filled = fermis + below - edge - potential > -_OCCUPIED * model.softness
-        top = fermis[filled].max(initial=fermis.min()) + below + model.grid.headroom + lift
-        bases.append(Basis.at(model, index, potential, top))
+        crossing = fermis[filled & near].max(initial=fermis.min())
+        tops = np.where(filled, np.maximum(fermis, crossing), crossing)
+        bases.append(Basis.at(model, index, potential, tops + below + model.grid.headroom + lift))
     return bases

@@ -18,7 +18,8 @@ from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
 from wigner_cli.schemes.modal.states import FEWEST_STATES, valence_overlap
 from wigner_cli.steady import flat_band
-from wigner_cli.steady.bands import transverse_bands
+from wigner_cli.steady.bands import halved, transverse_bands
+from wigner_cli.steady.green import Band
 from wigner_cli.steady.mesh import walls_of, zone_cuts
 
 
@@ -66,7 +67,8 @@ _LONGEST_STEP_FS = 2.0
 _PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
 _SHORT = 0.8  # of what a rule asks, below which a user's value gets a warning
 _ABSURD_STEP = 5.0  # times what a rule asks
-_MOST_BANDS = 3.0  # times the usual number
+_FEWEST_BANDS = 1.5  # times `bands`. Four can be 3 % off, even where levels are broad.
+_MOST_HALVINGS = 12
 _SAMPLED_NM, _SAMPLED_BEYOND = 128.0, 1.25  # separation and wavenumber of a Wigner snapshot
 
 
@@ -138,13 +140,23 @@ def _round_step(dt: float) -> float:
 
 
 def _bands(device: Device, request: Request, rate: float, rules: Rules) -> Real:
-    """Close together across the emitter's electrons, and enough to hold each contact's."""
+    """Close together across the emitter's electrons, and enough to hold each contact's.
+
+    A deep sea is mended by halving the widest bands in it. Those hold few states, as their
+    electrons cannot leave it.
+    """
     emitters = [0] * (max(request.biases) > 0) + [1] * (min(request.biases) < 0)
-    for count in rules.bands * np.arange(1.0, _MOST_BANDS, 0.125):
-        bands = transverse_bands(device, rate, count, emitters or (0, 1))
-        contacts = (device.left, device.right)
+    fewest = round(_FEWEST_BANDS * rules.bands)
+    bands = transverse_bands(device, rate, rules.bands, emitters or (0, 1), fewest)
+    contacts = (device.left, device.right)
+    deepest = max(contact.energy_reach(2) for contact in contacts)
+    for _ in range(_MOST_HALVINGS):
         if all(abs(neutral_fermi(device, c, bands) - c.fermi) < rules.fermi for c in contacts):
             break
+        columns = Band(*bands.T)
+        widest = int(np.argmax((columns.high - columns.low) * (columns.low < deepest)))
+        halves = halved(device, Band(*bands[widest]))
+        bands = np.vstack([bands[:widest], halves, bands[widest + 1 :]])
     return bands
 
 

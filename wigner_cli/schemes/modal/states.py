@@ -20,6 +20,7 @@ from wigner_cli.schemes.modal.elements import Elements
 
 _LEAST_ALPHA = 1e-4  # 1/eV: as good as parabolic
 _LEAST_GAP_EV = 0.02
+_REACHES = 1e-6  # of a state's weight
 FEWEST_STATES = 4
 
 
@@ -59,8 +60,11 @@ class FlatBand:
         self._valence_energies, self._energies = np.split(energies, [2 * points])
         self._valence, self._conduction = map(np.ascontiguousarray, np.split(waves, [-nodes], 2))
 
-    def states(self, potential: Real, top: float) -> tuple[Real, Real]:
-        """Orthonormal waves that span the states up to `top`, and the flat bands' H among them."""
+    def states(self, potential: Real, tops: Real) -> tuple[Real, Real]:
+        """Orthonormal waves, and the flat bands' H among them.
+
+        They span the states that reach a point at which they lie below `tops`.
+        """
         shape = (*self._conduction.shape[:2], -1)
         conduction = rows(self._conduction)
         shifted = rows(self._conduction * potential[:, None])
@@ -71,8 +75,13 @@ class FlatBand:
             second = coupling.T @ mixing
             matrix += (second + second.T) / 2
         energies, vectors = eigh(matrix, driver="evd", overwrite_a=True, check_finite=False)
-        own = vectors[:, : max(int(np.searchsorted(energies, top)), FEWEST_STATES)]
-        waves, flat = conduction @ own, (own.T * self._energies) @ own
+        own = vectors[:, : max(int(np.searchsorted(energies, tops.max())), FEWEST_STATES)]
+        waves = conduction @ own
+        weights = np.sum(waves.reshape(shape) ** 2, axis=0)
+        kept = np.sum(weights * (energies[: own.shape[1]] < tops[:, None]), axis=0) > _REACHES
+        kept[:FEWEST_STATES] = True
+        own, waves = own[:, kept], np.ascontiguousarray(waves[:, kept])
+        flat = (own.T * self._energies) @ own
         if mixes:
             admixed = mixing @ own
             waves += rows(self._valence) @ admixed
