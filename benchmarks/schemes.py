@@ -1,10 +1,13 @@
 """`modal` against `split` on parabolic diodes, and against the conservation laws."""
 
+import logging
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 
 from benchmarks import devices, stacks
-from benchmarks.common import CONFIGS, REFERENCE, side_by_side, simulate, table, target
-from wigner_cli import Result, load_config
+from benchmarks.common import CONFIGS, MODAL, REFERENCE, side_by_side, simulate, table, target
+from wigner_cli import Result, load_config, run
 from wigner_cli.config.build import build_device
 
 PAPER = CONFIGS / "rtd.toml"
@@ -101,14 +104,15 @@ def admittances() -> None:
     target("Within 3 %", f"{worst:.1%}", worst <= 0.03)
 
 
-def at_rest() -> None:
-    def one(seed: int) -> tuple[float, str]:
-        raw, _ = stacks.any_stack(seed, coldest=10)
-        settings = {"solver.scheme": "modal", "time.stop_when_steady": True}
-        with simulate(f"rest_{seed}", "run", raw, settings=settings) as result:
-            return float(np.abs(result["current"]).max()), result.summary["status"]
+def _at_rest(seed: int) -> tuple[float, str]:
+    raw, _ = stacks.any_stack(seed, coldest=10)
+    with run(load_config(raw, MODAL | {"time.stop_when_steady": True})) as result:
+        return float(np.abs(result["current"]).max()), result.summary["status"]
 
-    currents, statuses = zip(*side_by_side(one, range(2000, 2100)), strict=True)
+
+def at_rest() -> None:
+    with ProcessPoolExecutor(initializer=logging.disable) as pool:
+        currents, statuses = zip(*pool.map(_at_rest, range(2000, 2100)), strict=True)
     text = f"at most {max(currents):.1e} A/cm², and {statuses.count('steady')} are steady"
     target("Of 100 random devices none passes 1e-3 A/cm² at 0 V", text, max(currents) < 1e-3)
 

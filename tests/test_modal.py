@@ -56,6 +56,11 @@ def test_any_device_at_rest_stays_at_rest(seed):
     assert np.abs(trace[:, [CURRENT, LEFT, RIGHT]]).max() * si.e * 1e29 < 1e-3
 
 
+def test_rounding_does_not_grow_in_a_cold_barrier():
+    trace = hold(started(stacks.any_stack(2046, coldest=10)[0])[1], 0.0, 1000)
+    assert np.abs(trace[:, CURRENT]).max() * si.e * 1e29 < 1e-3
+
+
 def test_the_start_is_the_self_consistent_equilibrium():
     with run(case("inas_poisson"), {"bias.voltage": 0, "time.duration": 2}) as result:
         found = [np.interp(39, result["x"], result[name][0]) for name in ("density", "potential")]

@@ -22,6 +22,7 @@ _CLOSE_ENOUGH = 1e-3  # of k_B T. The steps make up for the rest to first order.
 # In a cold barrier the states near μ hardly scatter, and to first order an excess would fill them
 # without bound. So every state takes at least this much of what a full one does.
 _EVEN_SHARE = 1e-5
+_ROUNDING = 1e-12  # of every state's filling. A cold barrier's μ would follow such noise anywhere.
 _MOST_ITERATIONS = 40
 
 
@@ -44,10 +45,12 @@ class Collisions:
         """Each zone's μ, by Newton's method from these."""
         pairs = zip(self._frames, rhos, strict=True)
         held = np.sum([frame.held(frame.among_states(rho)) for frame, rho in pairs], axis=0)
+        rounding = _ROUNDING * self._kt * (self._weights @ self._bands.states)
         for _ in range(_MOST_ITERATIONS):
             _, _, full, rise = self._supplies(fermis)
             step = np.log(np.maximum(held, _NOTHING) / (full + 1e-300)) * full / rise
-            step = np.clip(step, -_LONGEST_STEP_EV, _LONGEST_STEP_EV) * (held > 0)
+            step = np.clip(step, -_LONGEST_STEP_EV, _LONGEST_STEP_EV)
+            step *= (held > 0) & (np.abs(held - full) > rounding)
             fermis = fermis + step
             if not np.abs(step).max(initial=0.0) ** 2 > _CLOSE_ENOUGH * self._kt**2:
                 break

@@ -9,7 +9,7 @@ from wigner_cli.arrays import Index, Real
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.grid import Grid, Request
 
-_NOISE = 1e-9
+_NOISE = 1e-8
 # A step, with its share of the renewals: for itself, for each band, and by their sizes.
 _STEP_SECONDS, _BAND_SECONDS, _SECONDS_PER_CUBE, _SECONDS_PER_SQUARE = 3e-5, 1e-5, 1.8e-10, 3e-9
 _SECONDS_PER_ZONE_SQUARE, _SECONDS_PER_NODE_CUBE = 3e-10, 1e-12
