@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks import devices, stacks
 from benchmarks.clocks import in_pairs
-from benchmarks.common import CONFIGS, DATA, side_by_side, simulate, table, target
+from benchmarks.common import CONFIGS, DATA, SPLIT, side_by_side, simulate, table, target
 
 SHEET = CONFIGS / "thz_sheet.toml"
 
@@ -27,7 +27,7 @@ def cost() -> None:
 
 def window() -> None:
     def one(case: tuple[float, bool]) -> tuple[float, np.ndarray]:
-        settings = {"bias.voltage": case[0], "grid.window": case[1]}
+        settings = SPLIT | {"bias.voltage": case[0], "grid.window": case[1]}
         with simulate(
             f"window_{case[0]}_{case[1]}", "ac", devices.small_sheet(), settings=settings
         ) as result:
