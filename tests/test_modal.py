@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.linalg
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import constants as si
@@ -25,7 +26,7 @@ from tests.helpers import (
 )
 from wigner_cli import load_config
 from wigner_cli.marching.planning import make_plan
-from wigner_cli.schemes.modal import layout
+from wigner_cli.schemes.modal import basis, layout
 from wigner_cli.schemes.terminals import CURRENT, LEFT, RIGHT
 
 STEADY = {"time.stop_when_steady": True}
@@ -79,6 +80,20 @@ def test_charge_balances_the_boundary_fluxes_through_renewals(raw):
     gained = (np.array(charges[2:]) - charges[:-2]) / 2
     assert scheme.epoch > 0
     assert np.abs(gained - net[1:-1]).max() < 1e-8 * np.abs(net).max()
+
+
+def test_new_states_are_taken_though_the_quick_svd_fails(monkeypatch):
+    def failing(matrix, lapack_driver="gesdd", **options):
+        if lapack_driver == "gesdd":
+            raise scipy.linalg.LinAlgError
+        return scipy.linalg.svd(matrix, lapack_driver=lapack_driver, **options)
+
+    def trace():
+        return hold(started(devices.textbook(), {"bias.voltage": 0.2})[1], 0.2, 20)[1:, CURRENT]
+
+    usual = trace()
+    monkeypatch.setattr(basis, "svd", failing)
+    assert trace() == pytest.approx(usual, rel=1e-4)
 
 
 def test_a_results_datasets_agree_with_one_another():

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import LinAlgError, eigh, svd
 
 from wigner_cli.arrays import Real
 from wigner_cli.schemes.modal import passes
@@ -81,7 +81,11 @@ class Basis:
         The states that are left out follow a change of U at once. So what a projection would lose
         to them is not lost: it has moved with the states that are kept.
         """
-        left, _, right = np.linalg.svd(rows(self.waves).T @ rows(other.waves), full_matrices=False)
+        overlap = rows(self.waves).T @ rows(other.waves)
+        try:
+            left, _, right = svd(overlap, full_matrices=False)
+        except LinAlgError:  # the quick method can fail where so many singular values are 1
+            left, _, right = svd(overlap, full_matrices=False, lapack_driver="gesvd")
         isometry = left @ right
         return np.asarray(isometry @ rho @ isometry.T)
 
