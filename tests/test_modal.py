@@ -257,7 +257,7 @@ def test_what_it_cannot_do_is_refused_with_the_cure(setting):
 
 
 def test_too_long_a_step_is_named_or_refused():
-    assert "step is too long" in checked(load_config(DRAINED, {"time.step": 4}))["said"]
+    assert "step is too long" in checked(load_config(DRAINED, {"time.step": 8}))["said"]
     assert "time.step" in helpers.refusal("run", DRAINED, "--set=time.step=40")
 
 
