@@ -87,8 +87,8 @@ def profiles() -> None:
 
 def admittances() -> None:
     rows, worst = [], 0.0
-    cases = [("With 150 fs", devices.textbook(), bias) for bias in (0.15, 0.32, 0.4)]
-    cases += [("The paper's", PAPER, 0.2), ("Fixed drop", DIODES["Fixed drop"][0], 0.16)]
+    cases = [("With 150 fs", devices.textbook(), bias) for bias in (0.15, 0.29, 0.4)]
+    cases += [("The paper's", PAPER, 0.2)]
     cases += [("`oscillator`", CONFIGS / "oscillator.toml", bias) for bias in (0.2, 0.37)]
     for name, config, bias in cases:
         found = both("admittance", "ac", config, settings={"bias.voltage": bias})

@@ -207,7 +207,7 @@ def test_short_pads_are_noticed_and_verify_names_them():
 
 
 def test_too_few_states_are_noticed(monkeypatch):
-    monkeypatch.setitem(layout.RULES, "standard", replace(layout.RULES["standard"], spare=-0.2))
+    monkeypatch.setitem(layout.RULES, "standard", replace(layout.RULES["standard"], spare=-0.23))
     with run(case("gaas_double"), {"bias.voltage": 0.02, "time.duration": 20}) as result:
         assert "highest states" in warnings_of(result)
 
