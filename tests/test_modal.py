@@ -45,7 +45,9 @@ def test_reference_currents(name):
 
 @pytest.mark.parametrize(("name", "bias"), [("ingaas_inalas", 0.18), ("ingaas_inalas", 0.6)])
 def test_exact_currents_with_kanes_bands(name, bias):
-    found = current(REFERENCE / "kane" / f"{name}.toml", {"bias.voltage": bias})
+    with run(REFERENCE / "kane" / f"{name}.toml", {"bias.voltage": bias}) as result:
+        assert (result.summary["status"], result.summary["warnings"]) == ("steady", [])
+        found = result.summary["current_A_cm2"]
     assert found == pytest.approx(currents(REFERENCE / "kane")[name][bias], rel=0.01)
 
 

@@ -99,7 +99,9 @@ def check_steady(plan: Plan, scheme: Scheme, profile: Profile, bias: float) -> F
     if device.drop is None and not depleted:
         cure = _outer_cure(plan, "Lengthen the contact layers")
         found.warnings |= unscreened(device, scheme.cells.x, scheme.potential, cure)
-    states = None if device.scattering else exact_states(diagram, device.left, device.right)
+    # Transfer matrices know one k∥, which is exact for parabolic bands alone.
+    is_exact = not (device.scattering or device.kane)
+    states = exact_states(diagram, device.left, device.right) if is_exact else None
     found.exact = states.current() if states else None
     confirmed = found.exact is not None and abs(current - found.exact) <= plan.tolerance * abs(
         found.exact if bias else scale
