@@ -24,7 +24,7 @@ def build_scheme(device: Device, grid: Grid, threads: int | None) -> Scheme:
     from wigner_cli.schemes.modal.scheme import ModalScheme
 
     assert isinstance(grid, ModalGrid)
-    return ModalScheme(device, grid)
+    return ModalScheme(device, grid, threads)
 
 
 def warm(device: Device, grid: Grid) -> None:

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import LinAlgError, eigh, svd
+from scipy.linalg import LinAlgError, svd
 
 from wigner_cli.arrays import Real
 from wigner_cli.schemes.modal import passes
+from wigner_cli.schemes.modal.bands import LEFT_PAD, RIGHT_PAD
 from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import electrons_of, matrix_of, rows
+from wigner_cli.schemes.modal.team import Team
 
 _FAINTEST_SITE = 1e-3  # of the fullest, below which a site's shape is just that of its wave
 _OCCUPIED = 10.0  # k_B T above μ, up to which a band has electrons
 _FEEDING_NM = 10.0
-LEFT_PAD, DEVICE, RIGHT_PAD, AHEAD = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,50 +31,54 @@ class Basis:
     flat: Real
     """H without U."""
 
-    @classmethod
-    def at(cls, model: Model, band: int, potential: Real, tops: Real) -> "Basis":
-        waves, flat = model.flat_bands[band].states(potential, tops)
-        sites = eigh(matrix_of(model.elements.x, waves), driver="evd", check_finite=False)[1]
-        return cls(model, band, (rows(waves) @ sites).reshape(waves.shape), sites.T @ flat @ sites)
-
     def levels(self, potential: Real) -> tuple[Real, Real]:
         """The energies in this U, and their states by (site, state)."""
-        matrix = self.flat + matrix_of(potential, self.waves)
-        energies, states = eigh(matrix, driver="evd", overwrite_a=True, check_finite=False)
-        return energies, np.ascontiguousarray(states)
-
-    def waves_of(self, states: Real) -> Real:
-        return np.asarray(rows(self.waves) @ states).reshape(self.waves.shape)
-
-    def charges(self, rho: Real) -> Real:
-        """In each pad and in the device, and the device's weighted by the elastance AHEAD of it."""
-        pairs = np.empty(passes.packed_shape(len(rho)))
-        passes.fill_pairs(rho, pairs)
-        return np.asarray(self._meters @ pairs.ravel())
+        inner = matrix_of(potential[self.model.inside], self._inside)
+        pads = potential[0] * self.meters[LEFT_PAD] + potential[-1] * self.meters[RIGHT_PAD]
+        return np.linalg.eigh(self.flat + inner + pads)
 
     @cached_property
-    def _meters(self) -> Real:
-        model, inside = self.model, self.model.inside
+    def _inside(self) -> Real:
+        return np.ascontiguousarray(self.waves[:, self.model.inside])
+
+    @cached_property
+    def inner_waves(self) -> Real:
+        """By (point inside the device, component, site), padded and in single precision."""
+        components, points, size = self._inside.shape
+        waves = passes.singles(points, components, passes.padded(size))
+        waves[:, :, :size] = passes.in_range(self._inside.transpose(1, 0, 2))
+        return waves
+
+    @cached_property
+    def meters(self) -> Real:
+        """Their traces with ρ are the charges that `bands.py` names."""
+        model, within = self.model, rows(self._inside)
         left, right = (rows(self.waves[:, part]) for part in model.outside)
-        within = rows(self.waves[:, inside])
-        ahead = matrix_of(model.poisson.ahead[inside], self.waves[:, inside])
-        matrices = np.array([left.T @ left, within.T @ within, right.T @ right, ahead])
-        return passes.packed(matrices).reshape(4, -1)
+        ahead = matrix_of(model.poisson.ahead[model.inside], self._inside)
+        return np.array([left.T @ left, right.T @ right, ahead, within.T @ within])
+
+    @cached_property
+    def _intensities(self) -> Real:
+        return np.asarray(np.einsum("cpn,cpn->pn", self._inside, self._inside))
 
     def electrons(self, rho: Real) -> Real:
         """At each point inside the device."""
-        return electrons_of(rho, self.waves[:, self.model.inside])
+        return electrons_of(rho, self._inside)
 
-    def shapes(self, rho: Real) -> tuple[Real, Real]:
-        """The electrons at each point, and by (point, site) how each site's share of them lies.
+    def shapes(self, rho: Real) -> tuple[Real, Real, Real]:
+        """The electrons at each point inside the device, and how each site's share of them lies.
 
-        Each shape adds up to 1, and is centred on its site.
+        That is by (site, point), and as the part of the bias that falls to the left of it. With its
+        part in the pads, each shape adds up to 1 and is centred on its site.
         """
-        real = (rho + rho.T) / 2
-        shares = np.sum(self.waves_of(real) * self.waves, axis=0)
+        real, waves, poisson = (rho + rho.T) / 2, self._inside, self.model.poisson
+        parts = np.einsum("cpn,cpn->pn", (rows(waves) @ real).reshape(waves.shape), waves)
         faint = _FAINTEST_SITE * max(real.diagonal().max(), 1e-300)
-        shapes = shares + faint * np.einsum("cpn,cpn->pn", self.waves, self.waves)
-        return shares.sum(axis=1), shapes / (np.abs(real.diagonal()) + faint)
+        beyond = np.einsum("mn,mn->n", real, self.meters[RIGHT_PAD])
+        beyond += faint * self.meters[RIGHT_PAD].diagonal()
+        shapes, sizes = parts + faint * self._intensities, np.abs(real.diagonal()) + faint
+        shares = poisson.share[self.model.inside] @ shapes + beyond
+        return parts.sum(axis=1), (shapes / sizes).T, shares / sizes
 
     def taking(self, rho: Real, other: "Basis") -> Real:
         """`rho` of another basis, by the isometry that is nearest to the projection.
@@ -90,18 +95,28 @@ class Basis:
         return np.asarray(isometry @ rho @ isometry.T)
 
 
-def bases_for(model: Model, potential: Real, fermis: Real, lift: float = 0.0) -> list[Basis]:
+def bases_for(
+    team: Team, model: Model, potential: Real, fermis: Real, lift: float = 0.0
+) -> list[Basis]:
     """Each band's reaches the headroom above the local `fermis`, wherever those fill it.
 
     What fills it near the active layers can cross them, and so counts everywhere. The electrons of
     a cap that find no such state in the lead stay where they are.
     """
-    x, (first, last), bases = model.elements.x, model.device.regions.active, []
+    x, (first, last) = model.elements.x, model.device.regions.active
     near = (x > first - _FEEDING_NM) & (x < last + _FEEDING_NM)
-    for index, (band, edge) in enumerate(zip(model.bands, model.edges, strict=True)):
+    flat_bands = model.flat_bands(team)
+
+    def basis(index: int) -> Basis:
+        band = model.bands[index]
         below = band.centre - band.low
-        filled = fermis + below - edge - potential > -_OCCUPIED * model.softness
+        filled = fermis + below - model.edges[index] - potential > -_OCCUPIED * model.softness
         crossing = fermis[filled & near].max(initial=fermis.min())
         tops = np.where(filled, np.maximum(fermis, crossing), crossing)
-        bases.append(Basis.at(model, index, potential, tops + below + model.grid.headroom + lift))
-    return bases
+        waves, flat = flat_bands[index].states(potential, tops + below + model.grid.headroom + lift)
+        sites = np.linalg.eigh(matrix_of(x, waves))[1]
+        return Basis(
+            model, index, (rows(waves) @ sites).reshape(waves.shape), sites.T @ flat @ sites
+        )
+
+    return team.map(basis, range(len(flat_bands)))

@@ -7,6 +7,7 @@ now and then. In between, each step follows it to first order, which is exact fo
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,29 +27,41 @@ _ROUNDING = 1e-12  # of every state's filling. A cold barrier's μ would follow 
 _MOST_ITERATIONS = 40
 
 
+class Feed(NamedTuple):
+    supplies: list[Real]
+    """For each band, s(H − μ) by (zone, state)."""
+    slopes: list[Real]
+    """What each further electron that a zone holds adds to those."""
+    full: Real
+    """What each zone holds of its supply."""
+    rise: Real
+    """The slope of that in μ."""
+
+
 class Collisions:
     def __init__(self, model: Model, frames: Sequence[Frame]) -> None:
-        self._frames, self._kt = frames, model.kt
+        self._kt = model.kt
         sizes = [len(frame.energies) for frame in frames]
-        self._bands = Band(*np.repeat(model.grid.bands, sizes, axis=0).T)
         self._ends = np.cumsum(sizes)[:-1]
-        self._energies = np.concatenate([frame.energies for frame in frames])
         self._weights = np.hstack([frame.weights for frame in frames])
+        # Only the pairs of a zone and a state that scatter at all.
+        self._zone, state = self._pairs = np.nonzero(self._weights)
+        self._rates = self._weights[self._pairs]
+        self._bands = Band(*np.repeat(model.grid.bands, sizes, axis=0).T[:, state])
+        self._energies = np.concatenate([frame.energies for frame in frames])[state]
 
-    def _supplies(self, fermis: Real) -> tuple[Real, Real, Real, Real]:
-        """s and its slope by (zone, state), and what each zone holds of either."""
-        given, slopes = supply(self._bands, fermis[:, None] - self._energies, self._kt)
-        full, rise = (np.sum(self._weights * each, axis=1) for each in (given, slopes))
-        return given, slopes, full, rise + 1e-300
+    def _held(self, fillings: Real) -> Real:
+        return np.bincount(self._zone, self._rates * fillings, len(self._weights)) + 1e-300
 
-    def solve(self, rhos: Sequence[Real], fermis: Real) -> Real:
-        """Each zone's μ, by Newton's method from these."""
-        pairs = zip(self._frames, rhos, strict=True)
-        held = np.sum([frame.held(frame.among_states(rho)) for frame, rho in pairs], axis=0)
-        rounding = _ROUNDING * self._kt * (self._weights @ self._bands.states)
+    def _supplies(self, fermis: Real) -> tuple[Real, Real]:
+        return supply(self._bands, fermis[self._zone] - self._energies, self._kt)
+
+    def solve(self, held: Real, fermis: Real) -> Real:
+        """The μ at which each zone holds this, by Newton's method from these."""
+        rounding = _ROUNDING * self._kt * self._held(np.asarray(self._bands.states))
         for _ in range(_MOST_ITERATIONS):
-            _, _, full, rise = self._supplies(fermis)
-            step = np.log(np.maximum(held, _NOTHING) / (full + 1e-300)) * full / rise
+            full, rise = map(self._held, self._supplies(fermis))
+            step = np.log(np.maximum(held, _NOTHING) / full) * full / rise
             step = np.clip(step, -_LONGEST_STEP_EV, _LONGEST_STEP_EV)
             step *= (held > 0) & (np.abs(held - full) > rounding)
             fermis = fermis + step
@@ -56,19 +69,10 @@ class Collisions:
                 break
         return fermis
 
-    def feed(self, fermis: Real) -> None:
-        given, slopes, self._full, _ = self._supplies(fermis)
+    def feed(self, fermis: Real) -> Feed:
+        given, slopes = self._supplies(fermis)
         slopes += _EVEN_SHARE * self._bands.states
-        rise = np.sum(self._weights * slopes, axis=1) + 1e-300
-        parts = (np.split(each, self._ends, axis=1) for each in (given, slopes / rise[:, None]))
-        self._yields = np.sum(list(map(Frame.feed, self._frames, *parts)), axis=0)
-        self._per_excess = self._full / (self._yields @ self._full + 1e-300)
-
-    def excess(self, held: Real, given: float) -> Real:
-        """What each zone must give back beyond its feed. `given` is their net gain without that.
-
-        A zone's own balance holds to first order in Δt/τ. All share what is left, so that the
-        device's charge is kept to rounding.
-        """
-        excess = held - self._full
-        return np.asarray(excess - (given + self._yields @ excess) * self._per_excess)
+        rise, both = self._held(slopes), np.zeros((2, *self._weights.shape))
+        both[0][self._pairs], both[1][self._pairs] = given, slopes / rise[self._zone]
+        supplies, further = (np.split(each, self._ends, axis=1) for each in both)
+        return Feed(supplies, further, self._held(given), rise)

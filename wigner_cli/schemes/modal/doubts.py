@@ -8,7 +8,7 @@ from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.notices import Warnings, sized
 from wigner_cli.schemes.modal.grid import ModalGrid
-from wigner_cli.schemes.modal.reference import Reference
+from wigner_cli.schemes.modal.stepper import Stepper
 
 _TOP_SHARE = 0.05  # of a band's states
 _TOP_PER_ERROR = 0.05  # their weight, over the error in the current that goes with it
@@ -20,7 +20,7 @@ _FELT_REFLECTION = 0.15
 def too_few_states(grid: ModalGrid, among: Sequence[Real]) -> Warnings:
     """Given each band's ρ among its states."""
     filled = [rho.diagonal() for rho in among]
-    top = sum(np.abs(each[-int(np.ceil(_TOP_SHARE * len(each))) :]).sum() for each in filled)
+    top = sum(np.abs(each[: int(np.ceil(_TOP_SHARE * len(each)))]).sum() for each in filled)
     top /= sum(each.sum() for each in filled)
     if not top > TOLERANCE[grid.request.accuracy] * _TOP_PER_ERROR:
         return {}
@@ -31,10 +31,10 @@ def too_few_states(grid: ModalGrid, among: Sequence[Real]) -> Warnings:
     return {"top states": sized(top, text)}
 
 
-def reflecting(reference: Reference, among: Sequence[Real], usual_current: float) -> Warnings:
-    model, found = reference.model, Warnings()
+def reflecting(stepper: Stepper, among: Sequence[Real], usual_current: float) -> Warnings:
+    model, found = stepper.model, Warnings()
     for side, name in enumerate(("left", "right")):
-        back, total = _reflected(reference, among, side)
+        back, total = _reflected(stepper, among, side)
         back /= max(total, usual_current * model.grid.dt)
         if back * _FELT_REFLECTION > TOLERANCE[model.grid.request.accuracy]:
             found[f"reflection {name}"] = sized(
@@ -46,13 +46,13 @@ def reflecting(reference: Reference, among: Sequence[Real], usual_current: float
     return found
 
 
-def _reflected(reference: Reference, among: Sequence[Real], side: int) -> tuple[float, float]:
+def _reflected(stepper: Stepper, among: Sequence[Real], side: int) -> tuple[float, float]:
     """What the pad takes or gives in a step beyond its equilibrium, times the amplitude and not."""
-    model, end, back, total = reference.model, -side, 0.0, 0.0
-    for frame, rho, edge in zip(reference.frames, among, model.edges, strict=True):
+    model, end, back, total = stepper.model, -side, 0.0, 0.0
+    for frame, rho, edge in zip(stepper.frames, among, model.edges, strict=True):
         beyond = (rho + rho.T) / 2 - np.diag(frame.supplies[side])
         taken = np.abs(2 * np.sum(frame.contacts[side] * beyond, axis=1))
-        kinetic = frame.energies - edge[end] - reference.potential[end]
+        kinetic = frame.energies - edge[end] - stepper.reference.potential[end]
         # What lies below the pad's band edge cannot enter it.
         back += taken @ (model.pads[side].reflection(kinetic) * (kinetic > 0))
         total += taken.sum()

@@ -9,128 +9,128 @@ Contacts and zones are all terminals t, each with a μ_t and with D_t, the matri
     ρ → G [ρ + Y + Yᵀ + (YΓ + ΓYᵀ)/2] G
 
 That leaves an equilibrium exactly as it is. Terminal t gives Tr (G + G²) D_t [s(H − μ_t) − ρ].
+
+A frame takes the anchor's step itself, and leaves its matrices in `Bands` for the other steps.
 """
 
-from itertools import pairwise
-
 import numpy as np
+from scipy.linalg import lapack
 
-from wigner_cli.arrays import Index, Real
+from wigner_cli.arrays import Real
 from wigner_cli.physics.collisions import open_share
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.schemes.modal import passes
+from wigner_cli.schemes.modal.bands import Bands
 from wigner_cli.schemes.modal.basis import Basis
 from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.states import rows
 
-# Products below single precision's range would be slow, and these keep them out of it.
-_FAINTEST_WAVE = 1e-12
-
 
 class Frame:
-    def __init__(self, basis: Basis, potential: Real, voltage: float) -> None:
-        model = basis.model
-        self.energies, self.states = basis.levels(potential)
-        size, waves = len(self.energies), basis.waves_of(self.states)
-        angles = -self.energies * model.grid.dt / HBAR
-        self._turn = np.cos(angles), np.sin(angles)
+    """Its states go from the highest down, so that a zone's matrix ends at its band edge."""
 
-        rates = model.absorbed[:, None]
-        if len(model.zones):
-            above = self.energies - (model.edges[basis.band] + potential)[:, None]
-            rates = rates + model.scattered[:, None] * open_share(above / model.softness)
-        waves *= np.sqrt(rates)
-        self.contacts = [_squared(waves[:, part]) for part in model.outside]
-        self._zones = _zone_matrices(waves, model.zones)
-        self.weights: Real = 2 * self._zones[:, 0].astype(float)
+    def __init__(self, bands: Bands, basis: Basis, potential: Real, voltage: float) -> None:
+        model, band = basis.model, basis.band
+        self._bands, self._band = bands, band
+        energies, states = basis.levels(potential)
+        self.energies, self.states = energies[::-1], np.ascontiguousarray(states[:, ::-1])
+        size, edge = len(energies), model.edges[band] + potential
+        self._angles = -self.energies * model.grid.dt / HBAR
+        bands.turn[band, :, :size] = np.cos(self._angles / 2), np.sin(self._angles / 2)
+        self._keep(bands.states, self.states)
+
+        self.contacts = [self._contact(basis, side, edge[-side]) for side in (0, 1)]
+        self._zones = bands.zones[band], bands.reaches[band]
+        self.weights = self._fill_zones(basis, edge[model.inside])
         """(zone, state): the diagonals of their D."""
-        scattering = np.zeros((size, size))
-        passes.add_unpacked(self._zones.sum(axis=0, dtype=float), 1.0, scattering)
-
+        scattering = self._weighted(np.ones(self.weights.shape))
         self._total = scattering + self.contacts[0] + self.contacts[1]
-        kept = np.linalg.inv(np.eye(size) + self._total)
-        self._forth, twice = kept @ self.states.T, kept @ kept
-        self._counted = kept + twice
-        taken = self._counted @ np.array([*self.contacts, scattering])
-        self._takers = passes.packed(taken).reshape(3, -1)
-        self._pairs, self._kept_twice = np.empty((2, *passes.packed_shape(size)))
-        passes.fill_pairs(twice, self._kept_twice)
-        band, fermis = model.bands[basis.band], model.fermi - np.array([[0.0], [voltage]])
-        self.supplies = supply(band, fermis - self.energies, model.kt)[0]
+        root = lapack.dtrtri(np.linalg.cholesky(np.eye(size) + self._total), lower=True)[0]
+        kept = root.T @ root
+        self._forth, twice = kept @ self.states.T, kept.T @ kept
+        self._keep(bands.forth, self._forth)
+        self._counted, self._rates = kept + twice, (*self.contacts, scattering)
+        counted = self._counted.astype(np.float32)
+        for rates, out in zip(self._rates, bands.takers[band], strict=True):
+            passes.pack(counted @ passes.in_range(rates), out)
+        self._kept_twice, self._scratch = passes.singles(2, bands.zones.shape[2])
+        passes.fill_pairs(passes.single(twice), 1.0, 1.0, self._kept_twice)
+        fermis = model.fermi - np.array([[0.0], [voltage]])
+        self.supplies = supply(model.bands[band], fermis - self.energies, model.kt)[0]
         """Of the two contacts."""
-        self._work, self._further = np.empty((2, size, size)), np.empty_like(self._zones)
 
-    def feed(self, supplies: Real, slopes: Real) -> Real:
-        """Take each zone's s(H − μ), and what each further electron that it holds adds to that.
+    def _keep(self, field: Real, matrix: Real) -> None:
+        for flat, each in zip(
+            field[self._band], (low := passes.in_range(matrix), low.T), strict=True
+        ):
+            self._bands.put(self._band, flat, each)
 
-        Gives the charge that each such electron makes the zone give back in this band.
-        """
-        size, sums = len(self.energies), np.zeros((2, *self._pairs.shape))
-        supplies, slopes = np.tile(supplies / 2, 2), np.tile(slopes, 2)
-        yields = passes.fill_sources(
-            self._zones, supplies, slopes, self._kept_twice, sums, self._further
-        )
-        zones = np.zeros((size, size))
-        passes.add_unpacked(sums[0], 1.0, zones)
-        passes.add_unpacked(sums[1], -1.0, zones)
-        parts = [*(d * s for d, s in zip(self.contacts, self.supplies, strict=True)), zones]
-        self._given = np.array([np.vdot(self._counted, part) for part in parts])
-        half = (parts[0] + parts[1] + zones) @ (np.eye(size) + self._total / 2)
-        self._sources = half + half.T
-        self._yields = yields
-        return yields
+    def _contact(self, basis: Basis, side: int, edge: float) -> Real:
+        """In double precision, as the rounding of so large a rate would be a leak."""
+        model, pad = basis.model, basis.model.outside[side]
+        shares = open_share((self.energies - edge) / model.softness)
+        rates = model.absorbed[pad, None] + model.scattered[pad, None] * shares
+        waves = rows(basis.waves[:, pad] @ self.states * np.sqrt(rates))
+        return np.asarray(waves.T @ waves)
+
+    def _fill_zones(self, basis: Basis, edge: Real) -> Real:
+        """In single precision. As they are rounded so they are used, which keeps the charge."""
+        model, bands, size = basis.model, self._bands, len(self.energies)
+        weights = np.zeros((len(self._zones[0]), bands.sizes[self._band]))
+        if len(weights):
+            above = np.zeros((len(edge), weights.shape[1]))
+            above[:, :size] = (self.energies - edge[:, None]) / model.softness
+            roots = np.sqrt(model.scattered[model.inside, None] * open_share(above))
+            inner = basis.inner_waves
+            waves = rows(inner) @ bands.square(self._band, bands.states[self._band, 0])
+            waves.reshape(inner.shape)[:] *= passes.in_range(roots)[:, None]
+            bounds = inner.shape[1] * (model.zones - model.inside.start)
+            passes.fill_zones(passes.in_range(waves), bounds, *self._zones, weights)
+        return weights[:, :size]
+
+    def _weighted(self, fillings: Real) -> Real:
+        """Σ_k D_k diag(fillings_k)."""
+        size, room = len(self.energies), self._bands.sizes[self._band]
+        padded, out = np.zeros((len(fillings), room)), np.empty((room, room))
+        padded[:, :size] = fillings
+        passes.fill_weighted(*self._zones, padded, out)
+        return out[:size, :size]
 
     def among_states(self, rho: Real) -> Real:
         return np.asarray(self.states.T @ rho @ self.states)
 
-    def held(self, m: Real) -> Real:
-        """Each zone's Tr D_k ρ, for a ρ among the states.
+    def fly(self, anchor: Real) -> Real:
+        """Begin the anchor's step. Gives each zone's Tr D_k ρ.
 
         The diagonal is all that an equilibrium has, so single precision will do for the rest.
         """
-        passes.fill_pairs(m, self._pairs)
-        rest = self._pairs[1:].astype(np.float32).ravel()
-        coherent = self._zones.reshape(-1, self._pairs.size)[:, len(m) :] @ rest
-        return np.asarray(self.weights @ m.diagonal() + coherent)
+        self._anchor, self._flown = anchor, passes.turned(self.among_states(anchor), self._angles)
+        coherent, held = passes.single(self._flown), np.empty(len(self.weights))
+        np.fill_diagonal(coherent, 0.0)
+        passes.fill_pairs(coherent, 1.0, 1.0, self._scratch)
+        passes.fill_traces(*self._zones, self._scratch, held)
+        return np.asarray(held + self.weights @ self._flown.diagonal())
 
-    def fly(self, rho: Real, cos: Real, sin: Real) -> tuple[Real, Real]:
-        """Kick and turn. Gives what the zones then hold, and what the terminals are about to give.
+    def land(self, supplies: Real, slopes: Real) -> tuple[Real, Real]:
+        """End it with each zone's s(H − μ), and what each further electron that it holds adds.
 
-        Those are the two contacts, and all zones together at the μ that they were fed with.
+        Gives what each terminal gives in it, and the charge that each such electron makes its
+        zone give back in this band.
         """
-        first, second = self._work
-        passes.turn(rho, cos, sin, first)
-        np.dot(self.states.T, first, out=second)
-        np.dot(second, self.states, out=first)
-        passes.turn(first, *self._turn, second)
-        return self.held(second), self._given - self._takers @ self._pairs.ravel()
-
-    def land(self, excess: Real) -> Real:
-        """End the step that `fly` began. Each zone gives back this `excess` besides."""
-        first, second = self._work
-        second += self._sources
-        if len(excess):
-            further = excess.astype(np.float32) @ self._further.reshape(len(excess), -1)
-            passes.add_unpacked(further.reshape(self._pairs.shape), 1.0, second)
-            # The charge that single precision has rounded away goes into the lowest state.
-            kept = self._kept_twice.ravel()
-            second[0, 0] += 2 * (excess @ self._yields - kept @ further) / kept[0]
-        np.dot(self._forth.T, second, out=first)
-        return np.asarray(first @ self._forth)
-
-
-def _squared(waves: Real) -> Real:
-    flat = rows(waves)
-    return np.asarray(flat.T @ flat)
-
-
-def _zone_matrices(waves: Real, bounds: Index) -> Real:
-    """Packed, and in single precision. As they are rounded so they are used, which keeps charge."""
-    size = waves.shape[2]
-    by_point = np.ascontiguousarray(waves.transpose(1, 0, 2), np.float32)
-    by_point[np.abs(by_point) < _FAINTEST_WAVE] = 0.0
-    matrices = np.empty((max(len(bounds) - 1, 0), size, size), np.float32)
-    for matrix, (first, stop) in zip(matrices, pairwise(bounds), strict=True):
-        own = rows(by_point[first:stop])
-        np.dot(own.T.copy(), own, out=matrix)
-    return passes.packed(matrices, np.float32)
+        bands, band, size = self._bands, self._band, len(self.energies)
+        fed = [d * s for d, s in zip(self.contacts, self.supplies, strict=True)]
+        fed.append(self._weighted(supplies))
+        counted = (self._flown + self._flown.T) / 2 @ self._counted
+        given = [
+            np.vdot(self._counted, part) - np.vdot(rates, counted)
+            for part, rates in zip(fed, self._rates, strict=True)
+        ]
+        half = (fed[0] + fed[1] + fed[2]) @ (np.eye(size) + self._total / 2)
+        ahead = self._forth.T @ (self._flown + half + half.T) @ self._forth
+        bands.put(band, bands.anchor[band], self._anchor)
+        bands.put(band, bands.drift[band], ahead - self._anchor)
+        bands.slopes[band, :, :size], yields = slopes, np.empty(len(slopes))
+        passes.fill_yields(
+            *self._zones, bands.slopes[band], self._kept_twice, self._scratch, yields
+        )
+        return np.array(given), yields

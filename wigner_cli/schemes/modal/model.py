@@ -1,6 +1,6 @@
 """The device on the elements' points: all that stays the same throughout a march."""
 
-from functools import cached_property, lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
 from wigner_cli.schemes.modal.states import FlatBand, band_edges
+from wigner_cli.schemes.modal.team import Team
 from wigner_cli.steady.green import Band
 
 
@@ -50,10 +51,13 @@ class Model:
         right = float(stack.end[-1]) + neutral_fermi(device, device.right, grid.bands)
         self.fermi, self.built_in = left, left - right
         """The left contact's μ on the scale of the band offsets, and U at the right end at rest."""
+        self._flat_bands: list[FlatBand] = []
 
-    @cached_property
-    def flat_bands(self) -> list[FlatBand]:
-        return [FlatBand(self.device.stack, self.elements, band.k2) for band in self.bands]
+    def flat_bands(self, team: Team) -> list[FlatBand]:
+        """They are found on first use."""
+        flat_band = partial(FlatBand, self.device.stack, self.elements)
+        self._flat_bands = self._flat_bands or team.map(flat_band, self.grid.bands[:, 0])
+        return self._flat_bands
 
     def local_fermis(self, zones: Real, voltage: float) -> Real:
         """μ at each point, between the contacts'. Without zones it is the nearer contact's."""

@@ -3,88 +3,214 @@
 The Hermitian ρ is held as one real matrix, M = Re ρ + Im ρ. A real change of basis is then QᵀMQ,
 the trace with a real symmetric matrix is a plain sum, and a phase is cos θ ∘ M + sin θ ∘ Mᵀ.
 
-A symmetric matrix A is packed by diagonals that wrap round: [d, n] holds A[n, (n + d) mod N], for d
-up to N/2. An element that this would count twice is halved. So Tr Aρ is its plain product with the
-`pairs` of M, which hold M + Mᵀ in the same order.
+Matrices are in single precision, and padded with zeros to whole tiles. A symmetric A is packed as
+the tiles of its lower triangle, row by row, with those on the diagonal halved. So Tr Aρ is its
+plain product with the `pairs` of M, which hold M + Mᵀ in the same order. A matrix's `reach` is the
+number of rows of tiles beyond which it is 0.
 """
+
+import math
 
 import numpy as np
 
-from wigner_cli.arrays import Real
-from wigner_cli.kernels import inner_kernel, kernel
+from wigner_cli.arrays import Index, Real
+from wigner_cli.kernels import inlined, inner_kernel, part
+from wigner_cli.lanes import total
+from wigner_cli.schemes.modal.tiles import (
+    AREA,
+    SIDE,
+    along,
+    down,
+    packed_tile,
+    put_packed,
+    put_tile,
+    put_transposed,
+    tile,
+    transposed_tile,
+    widened,
+    zeros,
+)
+
+_CACHE_LINE = 64
+_FAINTEST = 1e-12
+_SLOWEST = 1e-12  # the share of a state that a zone takes in a step, below which it takes none
 
 
-def packed_shape(size: int) -> tuple[int, int]:
-    return size // 2 + 1, size
+def padded(size: int) -> int:
+    return -(-size // SIDE) * SIDE
 
 
-def packed(matrices: Real, real: type = np.float64) -> Real:
-    """(matrix, d, n), of their symmetric parts."""
-    size = matrices.shape[-1]
-    out: Real = np.empty((len(matrices), *packed_shape(size)), real)
-    for matrix, each in zip(matrices, out, strict=True):
-        fill_pairs(matrix, each)
-    out *= 0.5
-    out[:, [0, -1] if size % 2 == 0 else 0] *= 0.5
+def packed_length(size: int) -> int:
+    rows = padded(size) // SIDE
+    return rows * (rows + 1) // 2 * AREA
+
+
+def singles(*shape: int) -> Real:
+    """Zeros that begin on a cache line."""
+    count = math.prod(shape)
+    spare = np.zeros(count + _CACHE_LINE // 4, np.float32)
+    return spare[-spare.ctypes.data % _CACHE_LINE // 4 :][:count].reshape(shape)
+
+
+def in_range(values: Real) -> Real:
+    """In single precision, without what is so faint that its products would be slow."""
+    return np.asarray(values * (np.abs(values) > _FAINTEST), np.float32)
+
+
+def single(matrix: Real) -> Real:
+    """A padded copy."""
+    out = singles(*map(padded, matrix.shape))
+    out[: len(matrix), : matrix.shape[1]] = matrix
     return out
 
 
 @inner_kernel
-def turn(m: Real, cos: Real, sin: Real, out: Real) -> None:
-    """ρ[a, b] times exp(i(θ_a − θ_b)), given each θ's cosine and sine."""
-    for a in range(len(cos)):
-        c, s, given, row = cos[a], sin[a], m[a], out[a]
-        for b in range(len(cos)):  # on its own, so that the next loop can take vectors
-            row[b] = m[b, a]
-        for b in range(len(cos)):
-            row[b] = (c * cos[b] + s * sin[b]) * given[b] + (s * cos[b] - c * sin[b]) * row[b]
+def fill_pairs(m: Real, on_diagonal: float, elsewhere: float, out: Real) -> None:
+    """M + Mᵀ, with these weights for its tiles. A quarter and a half pack a matrix."""
+    index = 0
+    for i in range(len(m) // SIDE):
+        for j in range(i + 1):
+            weight = on_diagonal if i == j else elsewhere
+            put_packed(out, index, (tile(m, i, j) + transposed_tile(m, j, i)) * weight)
+            index += 1
 
 
-@kernel
-def fill_pairs(m: Real, pairs: Real) -> None:
-    size, flat = np.uint64(len(m)), m.reshape(-1)
-    for d in range(np.uint64(len(pairs))):
-        row, stride = pairs[d], size + np.uint64(1)
-        for n in range(size - d):
-            row[n] = flat[n * stride + d] + flat[n * stride + d * size]
-        for n in range(d):
-            row[size - d + n] = flat[n * stride + size - d] + flat[n * stride + (size - d) * size]
+def pack(matrix: Real, out: Real) -> None:
+    """Its symmetric part."""
+    fill_pairs(single(matrix), 0.25, 0.5, out)
 
 
-@kernel
-def add_unpacked(values: Real, sign: float, m: Real) -> None:
-    """Add a packed matrix, which is antisymmetric for a `sign` of −1."""
-    size, flat = np.uint64(len(m)), m.reshape(-1)
-    for d in range(np.uint64(len(values))):
-        row, stride = values[d], size + np.uint64(1)
-        for n in range(size - d):
-            flat[n * stride + d] += row[n]
-            flat[n * stride + d * size] += sign * row[n]
-        for n in range(d):
-            flat[n * stride + (size - d) * size] += row[size - d + n]
-            flat[n * stride + size - d] += sign * row[size - d + n]
+@inlined
+def _half_angles(cos: Real, sin: Real, i: int, j: int) -> tuple[Real, Real]:
+    cos_i, sin_i, cos_j, sin_j = down(cos, i), down(sin, i), along(cos, j), along(sin, j)
+    return cos_i * cos_j + sin_i * sin_j, sin_i * cos_j - cos_i * sin_j
 
 
-@kernel
-def fill_sources(
-    zones: Real, supplies: Real, slopes: Real, counted: Real, sums: Real, sources: Real
-) -> Real:
-    """From each zone's packed D_k, and its s_k and s′_k, which are given twice in a row.
+@inner_kernel
+def kick(anchor: Real, change: Real, cos: Real, sin: Real, out: Real) -> None:
+    """Turn ρ = anchor + change, and give its change from the anchor.
 
-    Adds Σ_k D_k s_k ± s_k D_k to the two `sums`, and fills `sources` with each {D_k, s′_k}. Gives
-    the products of those with `counted`.
+    ρ[a, b] takes the phase θ_a − θ_b. `cos` and `sin` are of θ/2, which keeps a small θ precise.
     """
-    yields = np.zeros(len(zones))
+    for i in range(len(out) // SIDE):
+        for j in range(i + 1):
+            c, s = _half_angles(cos, sin, i, j)
+            lower, upper = tile(change, i, j), transposed_tile(change, j, i)
+            m, mirrored = lower + tile(anchor, i, j), upper + transposed_tile(anchor, j, i)
+            put_transposed(out, j, i, upper - (s + s) * (c * m + s * mirrored))
+            put_tile(out, i, j, lower + (s + s) * (c * mirrored - s * m))
+
+
+@inner_kernel
+def turn(m: Real, cos: Real, sin: Real, pairs: Real) -> None:
+    """The same for `m` alone, in place. It also fills its `pairs`."""
+    index = 0
+    for i in range(len(m) // SIDE):
+        for j in range(i + 1):
+            c, s = _half_angles(cos, sin, i, j)
+            given, mirrored = tile(m, i, j), transposed_tile(m, j, i)
+            lower = given + (s + s) * (c * mirrored - s * given)
+            upper = mirrored - (s + s) * (c * given + s * mirrored)
+            put_transposed(m, j, i, upper)
+            put_tile(m, i, j, lower)
+            put_packed(pairs, index, lower + upper)
+            index += 1
+
+
+def turned(m: Real, angles: Real) -> Real:
+    """The same in double precision, given θ itself."""
+    phases = np.exp(1j * angles)
+    pairs = np.outer(phases, phases.conj())
+    return np.asarray(pairs.real * m + pairs.imag * m.T)
+
+
+@part
+def trace(packed: Real, reach: int, pairs: Real) -> float:
+    sums = zeros(pairs)
+    for index in range(reach * (reach + 1) // 2):
+        sums = sums + packed_tile(packed, index) * packed_tile(pairs, index)
+    return float(total(sums))
+
+
+@inner_kernel
+def fill_traces(matrices: Real, reaches: Index, pairs: Real, out: Real) -> None:
+    for k in range(len(out)):
+        out[k] = trace(matrices[k], reaches[k], pairs)
+
+
+@inner_kernel
+def fill_zones(waves: Real, bounds: Index, zones: Real, reaches: Index, weights: Real) -> None:
+    """Each zone's D = WᵀW from its rows of `waves`, packed, with its reach and its diagonal."""
     for k in range(len(zones)):
-        own, own_slope = supplies[k], slopes[k]
-        for d in range(zones.shape[1]):
-            row, other, other_slope = zones[k, d], supplies[k, d:], slopes[k, d:]
-            even, odd, out, weights, total = sums[0, d], sums[1, d], sources[k, d], counted[d], 0.0
-            for n in range(len(row)):
-                even[n] += row[n] * (other[n] + own[n])
-                odd[n] += row[n] * (other[n] - own[n])
-            for n in range(len(row)):
-                out[n] = row[n] * (other_slope[n] + own_slope[n])
-                total += out[n] * weights[n]
-            yields[k] += total
-    return yields
+        first, stop, reaches[k] = bounds[k], bounds[k + 1], 0
+        for i in range(waves.shape[1] // SIDE):
+            sums = zeros(zones)
+            for row in range(first, stop):
+                sums = sums + along(waves[row], i) * along(waves[row], i)
+            if total(sums) > AREA * _SLOWEST:
+                reaches[k] = i + 1
+        index, weights[k, :] = 0, 0.0
+        for i in range(reaches[k]):
+            for j in range(i + 1):
+                sums = zeros(zones)
+                for row in range(first, stop):
+                    sums = sums + down(waves[row], i) * along(waves[row], j)
+                put_packed(zones[k], index, sums * (0.5 if i == j else 1.0))
+                index += 1
+            for n in range(SIDE):
+                weights[k, i * SIDE + n] = 2 * zones[k, (index - 1) * AREA + n * (SIDE + 1)]
+
+
+@inner_kernel
+def fill_weighted(zones: Real, reaches: Index, fillings: Real, out: Real) -> None:
+    """Σ_k D_k diag(fillings_k), in double precision."""
+    index = 0
+    for i in range(len(out) // SIDE):
+        for j in range(i + 1):
+            lower = upper = zeros(out)
+            for k in range(len(zones)):
+                if i < reaches[k]:
+                    rates = widened(packed_tile(zones[k], index))
+                    lower = lower + rates * along(fillings[k], j)
+                    upper = upper + rates * down(fillings[k], i)
+            put_transposed(out, j, i, upper)
+            put_tile(out, i, j, lower + tile(out, i, j) if i == j else lower)
+            index += 1
+
+
+@part
+def _add_further(zone: Real, reach: int, slopes: Real, excess: float, packed: Real) -> None:
+    index = 0
+    for i in range(reach):
+        own = down(slopes, i) * excess
+        for j in range(i + 1):
+            further = packed_tile(zone, index) * (own + along(slopes, j) * excess)
+            put_packed(packed, index, packed_tile(packed, index) + further)
+            index += 1
+
+
+@inner_kernel
+def add_further(
+    zones: Real, reaches: Index, slopes: Real, excess: Real, packed: Real, m: Real
+) -> None:
+    """Add Σ_k excess_k {D_k, slopes_k} to `m`. `packed` is scratch space."""
+    packed[:] = 0.0
+    for k in range(len(zones)):
+        _add_further(zones[k], reaches[k], slopes[k], excess[k], packed)
+    index = 0
+    for i in range(len(m) // SIDE):
+        for j in range(i + 1):
+            put_tile(m, i, j, tile(m, i, j) + packed_tile(packed, index))
+            put_transposed(m, j, i, transposed_tile(m, j, i) + packed_tile(packed, index))
+            index += 1
+
+
+@inner_kernel
+def fill_yields(
+    zones: Real, reaches: Index, slopes: Real, pairs: Real, packed: Real, out: Real
+) -> None:
+    """The trace of each {D_k, slopes_k} with a matrix that is given by its `pairs`."""
+    for k in range(len(zones)):
+        packed[:] = 0.0
+        _add_further(zones[k], reaches[k], slopes[k], 1.0, packed)
+        out[k] = trace(packed, reaches[k], pairs)

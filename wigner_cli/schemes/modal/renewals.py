@@ -5,15 +5,17 @@ lasts the longer the less U has moved. A steady state has δU = 0, and depends o
 """
 
 import math
-from dataclasses import dataclass, field, fields
-from enum import IntEnum
 
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.kernels import inner_kernel
 from wigner_cli.schemes.modal.grid import ModalGrid
 
-_FERMIS_FS = 40.0
+NOTHING, ANCHORS, FRAMES, BASES = range(4)
+"""What is due. Each brings those before it along, and the zones' μ come with the anchors."""
+
+_FERMIS_FS, _UNREST = 40.0, 0.3  # μ is renewed so often, while one has moved by so many k_B T
 _YOUNGEST_FS, _OLDEST_FS = 10.0, 200.0
 # A frame is renewed once δU times its age passes the grid's `drift` times the first of these, or a
 # small signal's amplitude times the second.
@@ -28,69 +30,80 @@ _TRANSIT_FS = 100.0
 _JOLT_V = 0.03
 _TOLERATED = 0.5  # of the lift: how much further U may then drift
 
+_FIELDS = (
+    "dt",
+    "drift",
+    "lag",  # the largest δU times a frame's age
+    "anchors_age",
+    "frames_age",
+    "unrest",  # the zones', in the last step
+    "drifted",  # how far the frames' U is from that of the bases, eV
+    "lagging",  # the voltage, averaged over the last transit
+    "lift",  # the headroom that the bases were given for a changing bias, eV
+    "signal",  # the amplitude of a small signal, which new bases would drown
+)
 
-class Due(IntEnum):
-    """Each brings those before it along."""
 
-    NOTHING, FERMIS, FRAMES, BASES = range(4)
-
-
-@dataclass
 class Clock:
-    grid: ModalGrid = field(repr=False)
-    fermis_age: float = 0.0
-    frames_age: float = 0.0
-    drifted: float = 0.0
-    """How far the frames' U is from that of the bases, eV."""
-    lagging: float = 0.0
-    """The voltage, averaged over the last transit."""
-    lift: float = 0.0
-    """The headroom that the bases were given for a changing bias, eV."""
-    signal: float = 0.0
-    """The amplitude of a small signal, which new bases would drown."""
+    def __init__(self, grid: ModalGrid) -> None:
+        self.record: Real = np.zeros(1, [(name, float) for name in _FIELDS])
+        """For the kernels."""
+        self._now = now = self.record[0]
+        now["dt"], now["drift"], now["lag"] = grid.dt, grid.drift, _LAG_FS * grid.drift
 
     def begin(self, voltage: float) -> None:
-        self.lagging, self.lift = voltage, 0.0
+        self._now["lagging"], self._now["lift"] = voltage, 0.0
 
-    def tick(self, moved: float, voltage: float) -> Due:
-        """Before a step. `moved` is the largest δU."""
-        dt, drift, age = self.grid.dt, self.grid.drift, self.frames_age
-        self.frames_age, self.fermis_age = age + dt, self.fermis_age + dt
-        self.lagging += (voltage - self.lagging) * -math.expm1(-dt / _TRANSIT_FS)
-        unused = self.lift - abs(voltage - self.lagging)
-        allowed = _SIGNAL_LAG_FS * self.signal if self.signal else _LAG_FS * drift
-        if moved > _SUDDEN * drift or (age >= _YOUNGEST_FS and moved * age > allowed):
-            outgrown = self.drifted + moved > drift + _TOLERATED * self.lift and not self.signal
-            return Due.BASES if outgrown else Due.FRAMES
-        if unused > _UNUSED_LIFT * drift and age >= _YOUNGEST_FS:
-            return Due.BASES
-        if age >= _OLDEST_FS:
-            outdated = max(self.drifted, unused) > _WORTH_RENEWING * drift
-            stopped = outdated and moved < _STOPPED * drift
-            if (stopped or self.drifted > drift + _TOLERATED * self.lift) and not self.signal:
-                return Due.BASES
-            if moved > _AT_REST_EV:
-                return Due.FRAMES
-        return Due.FERMIS if len(self.grid.cuts) and self.fermis_age > _FERMIS_FS else Due.NOTHING
+    def expect_signal(self, amplitude: float) -> None:
+        self._now["signal"], self._now["lag"] = amplitude, _SIGNAL_LAG_FS * amplitude
 
     def is_jolted(self, voltage: float) -> bool:
         """Whether the bias has changed much within the last transit."""
-        return abs(voltage - self.lagging) > _JOLT_V
+        return bool(abs(voltage - self._now["lagging"]) > _JOLT_V)
 
-    def took_fermis(self) -> None:
-        self.fermis_age = 0.0
+    def took_anchors(self) -> None:
+        self._now["anchors_age"] = self._now["unrest"] = 0.0
 
     def took_frames(self, drifted: float) -> None:
-        self.frames_age, self.drifted = 0.0, float(drifted)
+        self._now["frames_age"], self._now["drifted"] = 0.0, drifted
 
     def took_bases(self, voltage: float) -> float:
         """Gives their `lift`."""
-        self.lift = abs(voltage - self.lagging)
-        return self.lift
+        self._now["lift"] = abs(voltage - self._now["lagging"])
+        return float(self._now["lift"])
 
     def state(self) -> Real:
-        return np.array([getattr(self, each.name) for each in fields(self)[1:]])
+        return self.record.view(float).copy()
 
     def restore(self, values: Real) -> None:
-        for each, value in zip(fields(self)[1:], values, strict=True):
-            setattr(self, each.name, float(value))
+        self.record.view(float)[:] = values
+
+
+@inner_kernel
+def tick(record: Real, voltage: float, unrest: float) -> None:
+    """After a step that began at this voltage."""
+    clock = record[0]
+    clock.frames_age += clock.dt
+    clock.anchors_age += clock.dt
+    clock.unrest = unrest
+    clock.lagging += (voltage - clock.lagging) * -math.expm1(-clock.dt / _TRANSIT_FS)
+
+
+@inner_kernel
+def due_now(record: Real, moved: float, voltage: float) -> int:
+    """Before a step. `moved` is the largest δU."""
+    clock = record[0]
+    drift, age, is_free = clock.drift, clock.frames_age, not clock.signal
+    unused, reach = clock.lift - abs(voltage - clock.lagging), drift + _TOLERATED * clock.lift
+    if moved > _SUDDEN * drift or (age >= _YOUNGEST_FS and moved * age > clock.lag):
+        return BASES if clock.drifted + moved > reach and is_free else FRAMES
+    if unused > _UNUSED_LIFT * drift and age >= _YOUNGEST_FS:
+        return BASES
+    if age >= _OLDEST_FS:
+        outdated = max(clock.drifted, unused) > _WORTH_RENEWING * drift
+        if ((outdated and moved < _STOPPED * drift) or clock.drifted > reach) and is_free:
+            return BASES
+        if moved > _AT_REST_EV:
+            return FRAMES
+    patience = _FERMIS_FS if clock.unrest > _UNREST else _OLDEST_FS
+    return ANCHORS if clock.anchors_age >= patience else NOTHING

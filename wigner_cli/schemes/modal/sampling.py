@@ -6,7 +6,8 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.poisson import Cells
-from wigner_cli.schemes.modal.basis import DEVICE, Basis
+from wigner_cli.schemes.modal import passes
+from wigner_cli.schemes.modal.basis import Basis
 from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import electrons_of, rows
 
@@ -30,19 +31,21 @@ class Sampler:
         self._known: tuple[Sequence[Basis], list[Real]] = ((), [])
 
     def density(self, bases: Sequence[Basis], rhos: Sequence[Real]) -> Real:
-        """nm⁻³, scaled by about 1 ± 1e-4 so that the cells hold just the device's charge."""
+        """nm⁻³. The cells hold the device's charge only to about 1e-4."""
         if self._known[0] is not bases:
-            self._known = bases, [self._values[self._inside] @ basis.waves for basis in bases]
-        density = np.sum([*map(electrons_of, rhos, self._known[1])], axis=0)
-        charge = sum(b.charges(rho)[DEVICE] for b, rho in zip(bases, rhos, strict=True))
-        return np.asarray(density * charge / (density @ (self._cells.sizes / self._cells.stretch)))
+            values = passes.in_range(self._values[self._inside])
+            self._known = bases, [passes.in_range(values @ passes.in_range(b.waves)) for b in bases]
+        pairs = zip(rhos, self._known[1], strict=True)
+        parts = [electrons_of(rho.astype(np.float32), waves) for rho, waves in pairs]
+        return np.asarray(np.sum(parts, axis=0, dtype=float))
 
     def wigner(self, bases: Sequence[Basis], rhos: Sequence[Real], density: Real) -> Real:
         """(node, k). The transform of Re ρ + Im ρ is Hartley's."""
-        matrix = np.zeros((len(self._values),) * 2)
+        values = passes.in_range(self._values / np.sqrt(self._stretch)[:, None])
+        matrix = np.zeros((len(values),) * 2, np.float32)
         for basis, rho in zip(bases, rhos, strict=True):
-            waves = self._values @ basis.waves / np.sqrt(self._stretch)[:, None]
-            mixed = (rows(waves) @ rho).reshape(waves.shape)
+            waves = passes.in_range(values @ passes.in_range(basis.waves))
+            mixed = (rows(waves) @ rho.astype(np.float32)).reshape(waves.shape)
             matrix += np.tensordot(mixed, waves, axes=([0, 2], [0, 2]))
         steps = np.arange(1 - self._margin, self._margin)
         nodes = self._margin + np.arange(len(density))[:, None]

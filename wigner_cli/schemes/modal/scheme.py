@@ -1,7 +1,7 @@
-"""The time loop of `modal`.
+"""`modal` as a scheme.
 
 Each band's ρ is held at its sites, at a whole step and before that step's kick. Three things follow
-the state only now and then: the zones' μ, the frames, and the bases. `renewals.py` says when.
+the state only now and then: the anchors, the frames, and the bases. `renewals.py` says when.
 """
 
 from collections.abc import Sequence
@@ -16,42 +16,38 @@ from wigner_cli.physics.device import Device, Initial
 from wigner_cli.schemes import terminals
 from wigner_cli.schemes.base import Guess, Profile, Scheme
 from wigner_cli.schemes.modal import doubts, passes
-from wigner_cli.schemes.modal.basis import AHEAD, DEVICE, LEFT_PAD, RIGHT_PAD, Basis, bases_for
+from wigner_cli.schemes.modal.basis import Basis, bases_for
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.model import model_of
 from wigner_cli.schemes.modal.reference import Reference
-from wigner_cli.schemes.modal.renewals import Clock, Due
+from wigner_cli.schemes.modal.renewals import ANCHORS, BASES, FRAMES, Clock
 from wigner_cli.schemes.modal.sampling import Sampler
+from wigner_cli.schemes.modal.stepper import Stepper
+from wigner_cli.schemes.modal.stepping import ABSURD_EV, DIVERGED
+from wigner_cli.schemes.modal.team import Team
 from wigner_cli.schemes.modal.thermal import neutral_guess, thermal_state
 from wigner_cli.schemes.terminals import DIODE_VOLTAGE, FLUXES, LEFT
 
 _AT_REST_EV, _NEAR_EV = 1e-8, 1e-3  # how closely a first state meets Poisson's equation
 _ROUNDING_EV = 1e-4  # what is left of the first, where a long contact magnifies it
-_ABSURD_EV = 200.0  # as a change of U, or as the depth of a Fermi sea
 
 
 class ModalScheme(Scheme):
     marched = ("rho", "memory")
     cure = "Lower time.step or leave it out, and raise grid.accuracy"
     grid: ModalGrid
-    _bases: list[Basis]
-    _reference: Reference
-    _rhos: list[Real]
-    _previous: list[Real]
-    """A step ago."""
+    _stepper: Stepper
     _built_for: Real
     """The U of the bases."""
     _offset: Real
     """What the first state's U lacked of Poisson's. With it a state of rest is exact."""
-    _fermis: Real
-    """Of the zones."""
 
     @one_blas_thread()
-    def __init__(self, device: Device, grid: ModalGrid) -> None:
+    def __init__(self, device: Device, grid: ModalGrid, threads: int | None = None) -> None:
         super().__init__(device, grid)
         self._model = model_of(device, grid)
         self._sampler = Sampler(self._model, self.cells)
-        self._clock = Clock(grid)
+        self._clock, self._team = Clock(grid), Team(grid.sizes, threads)
         self.built_in = self._model.built_in
 
     @property
@@ -80,14 +76,14 @@ class ModalScheme(Scheme):
         self, potential: Real, fermis: Real, voltage: float, current: float, tolerance: float
     ) -> None:
         model, source = self._model, self._rest_circuit(voltage, current)
-        found = thermal_state(model, potential, fermis, voltage, tolerance)
-        self._bases, self._built_for, self._rhos = found.bases, found.built_for, found.rhos
-        self._previous, self._fermis = self._rhos, fermis[model.zones[:-1]]
+        found = thermal_state(self._team, model, potential, fermis, voltage, tolerance)
+        self._stepper, self._built_for = Stepper(found.bases, self._team), found.built_for
         self._offset = np.zeros(len(potential))
-        if np.abs(lack := found.potential - self._present_potential()).max() < _ROUNDING_EV:
+        if np.abs(lack := found.potential - self._potential_of(found.rhos)).max() < _ROUNDING_EV:
             self._offset = lack
         self._clock.begin(voltage)
-        self._take_frames()
+        self._take_frames(found.rhos)
+        self._take_anchors(found.rhos, fermis[model.zones[:-1]])
         self._mirror_fluxes(source)
 
     def begin_scattering(self) -> None:
@@ -95,186 +91,174 @@ class ModalScheme(Scheme):
 
     @one_blas_thread()
     def switch_source(self, voltage: float) -> None:
-        change, fluxes = self._change(), self._memory[FLUXES].copy()
+        rhos, fluxes = self._kicked(), self._memory[FLUXES].copy()
         if voltage != self._voltage and self._follow_source(voltage):
-            self._renew(Due.BASES, change)
+            self._renew(BASES, rhos)
             # The particle currents do not jump, so the half step behind mirrors the one ahead.
             ahead = self.profile(np.full(2, voltage)).terminals[FLUXES]
             self._memory[FLUXES] += 2 * (fluxes - ahead)
 
     @one_blas_thread()
     def renew(self) -> None:
-        self._renew(Due.FRAMES, self._change())
-        self._previous = self._rhos
+        self._renew(FRAMES, self._kicked())
 
     def expect_signal(self, amplitude: float) -> None:
-        self._clock.signal = amplitude
+        self._clock.expect_signal(amplitude)
 
-    def _change(self) -> Real:
-        return self._reference.change(self._rhos, self._voltage)
-
-    def _kicked(self, change: Real) -> list[Real]:
+    def _kicked(self) -> list[Real]:
         """The ρ of the whole step, which has had half its kick."""
-        kicked = [np.empty_like(rho) for rho in self._rhos]
-        phases = self._reference.phases(change * self.grid.dt / (2 * HBAR))
-        for rho, phase, out in zip(self._rhos, phases, kicked, strict=True):
-            passes.turn(rho, *phase, out)
-        return kicked
+        stepper, rhos = self._stepper, self._stepper.rhos()
+        change = stepper.reference.change(self._model, rhos, self._voltage)
+        angles = np.split(-change * self.grid.dt / (2 * HBAR), np.cumsum(stepper.sizes)[:-1])
+        return list(map(passes.turned, rhos, angles))
 
-    def _present_potential(self) -> Real:
-        electrons = np.sum([b.electrons(rho) for b, rho in self._with(self._rhos)], axis=0)
+    def _potential_of(self, rhos: Sequence[Real]) -> Real:
+        electrons = np.sum(self._team.map(Basis.electrons, self._stepper.bases, rhos), axis=0)
         return np.asarray(self._model.poisson.potential(electrons, self._total) + self._offset)
 
-    def _with(self, rhos: Sequence[Real]) -> "zip[tuple[Basis, Real]]":
-        return zip(self._bases, rhos, strict=True)
+    def _renew(self, due: int, rhos: list[Real]) -> None:
+        """New frames take `rhos` with half their kick. δU is then 0, for the other half."""
+        charge, fermis = self._stepper.charge, self._stepper.fermis
+        if due == BASES:
+            rhos = self._take_bases(rhos)
+        # Rounding, a kick and new bases each miss a little charge, which is no current.
+        scale = charge / self._stepper.charge_of(rhos)
+        rhos = [scale * rho for rho in rhos]
+        if due != ANCHORS:
+            self._take_frames(rhos)
+        self._take_anchors(rhos, fermis)
 
-    def _measured(self, rhos: Sequence[Real]) -> Real:
-        return np.asarray(sum(basis.charges(rho) for basis, rho in self._with(rhos)))
-
-    def _renew(self, due: Due, change: Real) -> None:
-        """δU is 0 afterwards, so the kick's second half is in the new frames."""
-        if due == Due.FERMIS:
-            self._feed()
-            return
-        charge, self._rhos = self._charges[DEVICE], self._kicked(change)
-        if due == Due.BASES:
-            self._take_bases()
-        # Neither step quite keeps the charge, and what they miss must not count as a current.
-        scale = charge / self._measured(self._rhos)[DEVICE]
-        self._rhos = [scale * rho for rho in self._rhos]
-        if due == Due.BASES:
-            self._previous = self._rhos
-        self._take_frames()
-
-    def _take_bases(self) -> None:
-        model, self._built_for = self._model, self._present_potential()
-        fermis = model.local_fermis(self._fermis, self._voltage)
-        bases = bases_for(model, self._built_for, fermis, self._clock.took_bases(self._voltage))
-        self._rhos = [
-            new.taking(rho, old)
-            for new, (old, rho) in zip(bases, self._with(self._rhos), strict=True)
-        ]
-        self._bases = bases
+    def _take_bases(self, rhos: list[Real]) -> list[Real]:
+        model, old, self._built_for = self._model, self._stepper, self._potential_of(rhos)
+        fermis = model.local_fermis(old.fermis, self._voltage)
+        lift = self._clock.took_bases(self._voltage)
+        bases = bases_for(self._team, model, self._built_for, fermis, lift)
+        self._stepper = Stepper(bases, self._team)
         self.epoch += 1
+        return self._team.map(Basis.taking, bases, rhos, old.bases)
 
-    def _take_frames(self) -> None:
-        self._reference = Reference.at(self._bases, self._rhos, self._voltage, self._offset)
-        self._clock.took_frames(np.abs(self._reference.potential - self._built_for).max())
-        self._charges = self._measured(self._rhos)
-        self._feed()
+    def _take_frames(self, rhos: list[Real]) -> None:
+        reference = Reference.at(self._team, self._stepper.bases, rhos, self._voltage, self._offset)
+        self._stepper.take_frames(reference)
+        self._clock.took_frames(np.abs(reference.potential - self._built_for).max())
 
-    def _feed(self) -> None:
-        self._fermis = self._reference.collisions.solve(self._rhos, self._fermis)
-        self._reference.collisions.feed(self._fermis)
-        self._clock.took_fermis()
-
-    def _step(self, change: Real, source: Real, trace: Real, row: int) -> None:
-        reference, dt = self._reference, self.grid.dt
-        held, given = np.zeros(len(self._fermis)), np.zeros(3)
-        phases = reference.phases(change * dt / HBAR)
-        for frame, rho, phase in zip(reference.frames, self._rhos, phases, strict=True):
-            its_held, its_given = frame.fly(rho, *phase)
-            held, given = held + its_held, given + its_given
-        excess = reference.collisions.excess(held, given[2])
-        self._previous, self._rhos = self._rhos, [frame.land(excess) for frame in reference.frames]
-        before, self._charges = self._charges, self._measured(self._rhos)
-        gained = self._charges - before
-        left, right = (given[0] - gained[LEFT_PAD]) / dt, (gained[RIGHT_PAD] - given[1]) / dt
-        # By continuity, what a point stores is missing from the flux through all beyond it.
-        fluxes = left, right, left - gained[AHEAD] / dt
-        terminals.record(self._terminals, source, fluxes, trace, row)
+    def _take_anchors(self, rhos: list[Real], fermis: Real) -> None:
+        self._stepper.take_anchors(rhos, fermis)
+        self._clock.took_anchors()
 
     @one_blas_thread()
     def advance(self, source: Real) -> Real:
         trace = np.full((len(source) - 1, terminals.COLUMNS), np.nan)
-        for row in range(len(trace)):
-            change = self._change()
-            moved = float(np.abs(change).max())
-            if not moved < _ABSURD_EV + abs(source[row]):
-                break  # it has diverged
-            if due := self._clock.tick(moved, self._voltage):
-                self._renew(due, change)
-                change = self._change()
-            self._step(change, source, trace, row)
-        return trace
+        row, renewed = 0, False
+        while True:
+            taken, due = self._stepper.march(
+                self._clock, self._terminals, source[row:], trace[row:], renewed=renewed
+            )
+            if (row := row + taken) == len(trace) or due == DIVERGED:
+                return trace
+            self._renew(due, self._stepper.rhos() if due == ANCHORS else self._kicked())
+            renewed = True
 
     def state(self) -> State:
         """Whatever has a sign or an order of the eigensolver's choosing is in it too."""
-        return self._reference.state() | {
-            "rho": np.concatenate([rho.ravel() for rho in self._rhos]),
-            "previous": np.concatenate([rho.ravel() for rho in self._previous]),
-            "waves": np.concatenate([basis.waves for basis in self._bases], axis=2),
-            "flat": np.concatenate([basis.flat.ravel() for basis in self._bases]),
-            "sizes": np.array([len(rho) for rho in self._rhos]),
-            "built_for": self._built_for,
-            "offset": self._offset,
-            "fermis": self._fermis,
-            "memory": self._memory.copy(),
-            "clock": self._clock.state(),
-            "epoch": np.array(self.epoch),
-        }
+        stepper = self._stepper
+        return (
+            stepper.reference.state()
+            | stepper.state()
+            | {
+                "rho": _joined(stepper.rhos()),
+                "anchors": _joined(stepper.anchors),
+                "waves": np.concatenate([basis.waves for basis in stepper.bases], axis=2),
+                "flat": _joined([basis.flat for basis in stepper.bases]),
+                "sizes": np.array(stepper.sizes),
+                "built_for": self._built_for,
+                "offset": self._offset,
+                "fermis": stepper.fermis,
+                "memory": self._memory.copy(),
+                "clock": self._clock.state(),
+                "epoch": np.array(self.epoch),
+            }
+        )
 
     @one_blas_thread()
     def restore(self, state: State) -> None:
         sizes = state["sizes"]
-
-        def squares(name: str) -> list[Real]:
-            parts = np.split(state[name], np.cumsum(sizes**2)[:-1])
-            return [
-                part.reshape(size, size).copy() for part, size in zip(parts, sizes, strict=True)
-            ]
-
-        waves = map(np.ascontiguousarray, np.split(state["waves"], np.cumsum(sizes)[:-1], axis=2))
-        self._bases = [
-            Basis(self._model, band, *parts)
-            for band, parts in enumerate(zip(waves, squares("flat"), strict=True))
-        ]
-        self._rhos, self._previous = squares("rho"), squares("previous")
+        anchors = _squares(state["anchors"], sizes)
+        known = (
+            hasattr(self, "_stepper") and state["potential"] is self._stepper.reference.potential
+        )
+        if not known:
+            waves = np.split(state["waves"], np.cumsum(sizes)[:-1], axis=2)
+            parts = zip(
+                map(np.ascontiguousarray, waves), _squares(state["flat"], sizes), strict=True
+            )
+            bases = [Basis(self._model, band, *each) for band, each in enumerate(parts)]
+            self._stepper = Stepper(bases, self._team)
+            self._stepper.take_frames(Reference.restored(state))
+        stepper = self._stepper
+        stepper.take_anchors(anchors, state["fermis"], solve=False)
+        stepper.restore(state)
+        # Where ρ is a mixture of states, it differs from the anchors and their changes.
+        if not np.array_equal(state["rho"], _joined(stepper.rhos())):
+            stepper.take_anchors(_squares(state["rho"], sizes), state["fermis"], solve=False)
         self._built_for, self._offset = state["built_for"], state["offset"]
-        self._fermis, self.epoch = state["fermis"], int(state["epoch"])
-        self._memory[:] = state["memory"]
+        self._memory[:], self.epoch = state["memory"], int(state["epoch"])
         self._clock.restore(state["clock"])
-        self._reference = Reference.restored(self._bases, state)
-        self._reference.collisions.feed(self._fermis)
-        self._charges = self._measured(self._rhos)
 
     def is_bounded(self) -> bool:
-        full = self.device.left.states * _ABSURD_EV
-        return all(np.abs(rho).max() < full for rho in self._rhos)
+        full = self.device.left.states * ABSURD_EV
+        arrays = self._stepper.bands.anchor, self._stepper.bands.changes
+        return all(-full < each.min() <= each.max() < full for each in arrays)
 
     @one_blas_thread()
     def doubts(self, usual_density: float, usual_current: float) -> Warnings:
-        frames = self._reference.frames
-        among = [frame.among_states(rho) for frame, rho in zip(frames, self._rhos, strict=True)]
+        stepper = self._stepper
+        among = [f.among_states(rho) for f, rho in zip(stepper.frames, stepper.rhos(), strict=True)]
         found = doubts.too_few_states(self.grid, among)
         # What a jolt sends into a pad has not come back yet, and soon leaves it.
         if not self._clock.is_jolted(self._voltage):
-            found |= doubts.reflecting(self._reference, among, usual_current)
+            found |= doubts.reflecting(stepper, among, usual_current)
         return found
 
     @property
     @one_blas_thread()
     def potential(self) -> Real:
-        at_points = self._reference.present_potential(self._rhos, self._voltage)
+        stepper = self._stepper
+        at_points = stepper.reference.present_potential(self._model, stepper.rhos(), self._voltage)
         return np.asarray(self._sampler.at_cells @ at_points)
 
     @property
     @one_blas_thread()
     def density(self) -> Real:
-        return self._sampler.density(self._bases, self._rhos)
+        density = self._sampler.density(self._stepper.bases, self._stepper.rhos())
+        return np.asarray(density * self._stepper.charge / (density @ self.quadrature))
 
     @one_blas_thread()
     def profile(self, source: Real) -> Profile:
-        saved = self._rhos, self._previous, self._charges, self._memory.copy()
-        trace = np.empty((1, terminals.COLUMNS))
-        self._step(self._change(), source, trace, 0)
-        ahead = self._rhos
-        self._rhos, self._previous, self._charges, self._memory[:] = saved
-        later, earlier = (self._sampler.density(self._bases, r) for r in (ahead, self._previous))
-        stored = (later - earlier) * self.quadrature / (2 * self.grid.dt)
+        stepper, clock = self._stepper, self._clock
+        saved = stepper.state(), clock.state(), self._memory.copy()
+        earlier = [change.copy() for change in stepper.changes(behind=1)]
+        trace = np.full((1, terminals.COLUMNS), np.nan)
+        stepper.march(clock, self._terminals, source, trace, renewed=True)
+        gains = [later - each for later, each in zip(stepper.changes(), earlier, strict=True)]
+        stepper.restore(saved[0])
+        clock.restore(saved[1])
+        self._memory[:] = saved[2]
+        density, stored = self.density, self._sampler.density(stepper.bases, gains)
+        stored += density * (stepper.charge_of(gains) - stored @ self.quadrature) / stepper.charge
+        stored *= self.quadrature / (2 * self.grid.dt)
         current = trace[0, LEFT] - np.cumsum(stored) + stored / 2
-        return Profile(trace[0], self.density, current, self._band_edge_now())
+        return Profile(trace[0], density, current, self._band_edge_now())
 
     @one_blas_thread()
     def wigner(self) -> Real:
-        return self._sampler.wigner(self._bases, self._kicked(self._change()), self.density)
+        return self._sampler.wigner(self._stepper.bases, self._kicked(), self.density)
+
+
+def _joined(matrices: Sequence[Real]) -> Real:
+    return np.concatenate([matrix.ravel() for matrix in matrices])
+
+
+def _squares(joined: Real, sizes: Real) -> list[Real]:
+    parts = np.split(joined, np.cumsum(sizes**2)[:-1])
+    return [part.reshape(size, size).copy() for part, size in zip(parts, sizes, strict=True)]

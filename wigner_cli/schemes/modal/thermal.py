@@ -17,6 +17,7 @@ from wigner_cli.schemes.modal.basis import Basis, bases_for
 from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import rows
+from wigner_cli.schemes.modal.team import Team
 
 _DOPED_SHARE = 0.05  # of the lighter contact's doping
 _SAME_BASIS_EV = 0.001
@@ -47,6 +48,7 @@ def neutral_guess(model: Model) -> Real:
 
 
 def thermal_state(
+    team: Team,
     model: Model,
     potential: Real,
     fermis: Real,
@@ -61,7 +63,7 @@ def thermal_state(
         potential = potential.copy()
         potential[model.outside[0]], potential[model.outside[1]] = 0.0, total
     for attempt in range(_MOST_BASES):
-        built_for, bases = potential, bases_for(model, potential, fermis)
+        built_for, bases = potential, bases_for(team, model, potential, fermis)
         moved = np.inf if attempt == _MOST_BASES - 1 else max(_SAME_BASIS_EV, 10 * tolerance)
         potential, rhos = _iterate(model, bases, potential, fermis, total, tolerance, moved)
         if rhos:
@@ -110,7 +112,8 @@ def _filled(basis: Basis, potential: Real, fermis: Real) -> tuple[Real, tuple[Re
     """ρ at the sites. Also, by (point inside, state), |ψ|² and how far the state lies below μ."""
     model = basis.model
     energies, states = basis.levels(potential)
-    waves, depths = basis.waves_of(states), fermis[:, None] - energies
+    waves = (rows(basis.waves) @ states).reshape(basis.waves.shape)
+    depths = fermis[:, None] - energies
     rho = rows(waves).T @ rows(waves * supply(model.bands[basis.band], depths, model.kt)[0])
     intensities = np.sum(waves[:, model.inside] ** 2, axis=0)
     return states @ ((rho + rho.T) / 2) @ states.T, (intensities, depths[model.inside])
