@@ -17,7 +17,8 @@ SUITES = {
     "manual": "the manual's long commands, and every example to its end",
     "figures": "every figure of the manual, into docs/figures",
     "paper": "the paper's figures and claims",
-    "speed": "the cost of a step, of a start and of a sweep",
+    "speed": "the cost of a step of `split`, of a start and of a sweep",
+    "modal_speed": "the cost of `modal`, the choice of a scheme, and `check`'s estimates",
     "precision": "error against wall time, with an upwind baseline",
     "kills": "resuming after SIGKILL at 20 moments",
 }

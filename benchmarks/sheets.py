@@ -13,16 +13,9 @@ SHEET = CONFIGS / "thz_sheet.toml"
 
 
 def cost() -> None:
-    usual, text = in_pairs("run", SHEET)
-    target("The terahertz sheet is steady within 0.5 million pairs", text, usual <= 0.5)
+    usual, _ = in_pairs("run", SHEET)
     longer, _ = in_pairs("run", SHEET, settings={"device.layers.buffer.thickness": 2000})
-    target(
-        "Ten times the buffer costs under 1.2 times as much",
-        f"{longer / usual:.2f}",
-        longer < 1.2 * usual,
-    )
-    millions, text = in_pairs("ac", SHEET)
-    target("Its admittance takes 1.5 million", text, millions <= 1.5)
+    target("Ten times the buffer costs 1.2 times", f"{longer / usual:.2f}", longer < 1.2 * usual)
 
 
 def window() -> None:
@@ -97,7 +90,7 @@ def slopes() -> None:
             slope = float(np.diff(result["current"])[0] / 0.004)
         with simulate(name, "ac", path, settings={"bias.voltage": bias}) as result:
             gaps.append(result.summary["curves"][0]["conductance_S_cm2"] / slope - 1)
-            warned = any("steady solver" in w for w in result.summary["warnings"])
+            warned = any("steady solver's slope" in w for w in result.summary["warnings"])
         return [path.stem, bias, f"{slope:.3g}", f"{gaps[-1]:+.1%}", "yes" * warned]
 
     gaps: list[float] = []

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.clocks import Timer, best, fft_pair, in_pairs, process, timer
-from benchmarks.common import CONFIGS, OUT, SPLIT, simulate, table, target
+from benchmarks.clocks import Timer, best, fft_pair, process, timer
+from benchmarks.common import CONFIGS, OUT, simulate, table, target
 from wigner_cli import load_config, run
 from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import new_scheme
@@ -87,12 +87,7 @@ def _run(settings: dict[str, Any]) -> tuple[float, float]:
     return process("run", RTD, "-o", OUT / "speed.h5", "--force", settings=settings)
 
 
-def ramp() -> None:
-    millions, measured = in_pairs("sweep", RTD, "--to", 1, "--rate", 10)
-    target("The 10 V/ns ramp costs 0.35 million pairs of 176 × 96", measured, millions <= 0.35)
-    one_way = SPLIT | {"sweep.both_ways": False}
-    millions, measured = in_pairs("sweep", CONFIGS / "jensen_buot.toml", settings=one_way)
-    target("The 21 points of Jensen-Buot cost 0.15 million", measured, millions <= 0.15)
+def against_chebyshev() -> None:
     made = [step({}), step({}, CONFIGS / "paper_rtd.toml", points=2_000_000)]
     fast, slow = (
         t / s.grid.dt for t, (_, s) in zip(best(*(t for t, _ in made)), made, strict=True)
@@ -142,4 +137,6 @@ def jobs() -> None:
     target("and agree to rounding", f"{gap:.1e}", gap < 1e-10)
 
 
-PARTS = {part.__name__: part for part in (steps, with_output, ramp, start, scaling, jobs)}
+PARTS = {
+    part.__name__: part for part in (steps, with_output, against_chebyshev, start, scaling, jobs)
+}

@@ -25,8 +25,9 @@ from tests.helpers import (
     with_settings,
 )
 from wigner_cli import load_config
+from wigner_cli.marching.health import check_slope
 from wigner_cli.marching.planning import make_plan
-from wigner_cli.schemes.modal import basis, layout
+from wigner_cli.schemes.modal import basis, layout, renewals, stepping, team
 from wigner_cli.schemes.terminals import CURRENT, LEFT, RIGHT
 
 STEADY = {"time.stop_when_steady": True}
@@ -185,6 +186,52 @@ def test_a_kane_run_resumes_bit_for_bit(first):
     assert [name for name in whole.units if not np.array_equal(whole[name], parts[name])] == []
 
 
+def test_threads_change_no_bit(monkeypatch):
+    monkeypatch.setattr(team, "usable_cores", lambda: 3)
+    chosen = {"grid.accuracy": "draft", "bias.voltage": 0.3}
+    alone, together = (
+        hold(started(DRAINED, chosen | {"solver.threads": count})[1], 0.3, 40) for count in (1, 3)
+    )
+    assert alone.tolist() == together.tolist()
+
+
+def test_a_thread_that_fails_leaves_none_waiting(monkeypatch):
+    def failing(*arguments):
+        if arguments[7] == 0:
+            raise KeyboardInterrupt
+        return stepping.take_steps(*arguments)
+
+    monkeypatch.setattr(team, "usable_cores", lambda: 2)
+    _, scheme = started(DRAINED, {"grid.accuracy": "draft", "solver.threads": 2})
+    scheme._stepper._compiled = failing
+    with pytest.raises(KeyboardInterrupt):
+        hold(scheme, 0.0, 5)
+
+
+def test_single_precision_follows_the_anchors_step():
+    """With a new anchor in every step, all of ρ takes that step in double precision."""
+
+    def trace(*, anchored):
+        _, scheme = started(devices.textbook(None), {"bias.voltage": 0.01})
+        rows = []
+        for _ in range(60):
+            if anchored:
+                scheme._renew(renewals.ANCHORS, scheme._stepper.rhos())
+            rows.append(hold(scheme, 0.01, 1)[0, CURRENT])
+        return np.array(rows)
+
+    usual = trace(anchored=False)
+    assert usual == pytest.approx(trace(anchored=True), abs=1e-5 * usual.max())
+
+
+def test_a_conductance_off_the_steady_solvers_slope_is_named():
+    plan = make_plan(load_config(devices.textbook(), MODAL | {"bias.voltage": 0.15}))
+    (state,), (below,), (above,) = (plan.reference.branches(v) for v in (0.15, 0.148, 0.152))
+    slope = (above.current - below.current) / 0.004
+    assert check_slope(plan, state.current, slope, 0.15) == {}
+    assert "slope" in check_slope(plan, state.current, 1.08 * slope, 0.15)
+
+
 def test_a_resumed_run_keeps_its_grid_and_its_scheme(monkeypatch):
     def marched(name, duration, **flags):
         chosen = {"bias.voltage": 0.2, "time.duration": duration}
@@ -209,7 +256,7 @@ def test_short_pads_are_noticed_and_verify_names_them():
 
 
 def test_too_few_states_are_noticed(monkeypatch):
-    monkeypatch.setitem(layout.RULES, "standard", replace(layout.RULES["standard"], spare=-0.23))
+    monkeypatch.setitem(layout.RULES, "standard", replace(layout.RULES["standard"], spare=-0.2))
     with run(case("gaas_double"), {"bias.voltage": 0.02, "time.duration": 20}) as result:
         assert "highest states" in warnings_of(result)
 

@@ -1,5 +1,7 @@
 """The parts of `modal`, each against plain NumPy or a closed form."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -13,47 +15,87 @@ from wigner_cli.config.build import build_device
 from wigner_cli.marching.planning import make_plan
 from wigner_cli.physics.constants import COULOMB, KINETIC
 from wigner_cli.physics.contacts import Contact, kane_energy
-from wigner_cli.schemes.modal import passes
+from wigner_cli.schemes.modal import bands, passes
 from wigner_cli.schemes.modal.electrostatics import Electrostatics
 from wigner_cli.schemes.modal.elements import Elements
 from wigner_cli.schemes.modal.pads import Pad
 from wigner_cli.schemes.modal.states import FlatBand, matrix_of
 
-SIZES = st.integers(2, 13)
+SIZES = st.integers(2, 30)
+
+
+def random_hermitian(random, size):
+    rho = random.normal(size=(size, size)) + 1j * random.normal(size=(size, size))
+    return rho + rho.conj().T
+
+
+def as_real(rho):
+    return rho.real + rho.imag
+
+
+def halves(angles):
+    return passes.single(np.array([np.cos(angles / 2), np.sin(angles / 2)]))[:2]
 
 
 @given(SIZES)
 def test_a_turn_is_a_phase_on_each_side(size):
     random = np.random.default_rng(size)
-    rho = random.normal(size=(size, size)) + 1j * random.normal(size=(size, size))
-    rho, angles, out = rho + rho.conj().T, random.uniform(0, 7, size), np.empty((size, size))
-    passes.turn(rho.real + rho.imag, np.cos(angles), np.sin(angles), out)
-    expected = rho * np.exp(1j * (angles[:, None] - angles))
-    assert out == pytest.approx(expected.real + expected.imag)
+    rho, angles = random_hermitian(random, size), random.uniform(0, 7, size)
+    expected = as_real(rho * np.exp(1j * (angles[:, None] - angles)))
+    assert passes.turned(as_real(rho), angles) == pytest.approx(expected)
+    m, (pairs, again) = passes.single(as_real(rho)), passes.singles(2, passes.packed_length(size))
+    passes.turn(m, *halves(angles), pairs)
+    assert m[:size, :size] == pytest.approx(expected, abs=1e-5)
+    passes.fill_pairs(m, 1.0, 1.0, again)
+    assert pairs == pytest.approx(again, abs=1e-5)
 
 
 @given(SIZES)
-def test_packed_matrices_give_traces_and_sources(size):
+def test_a_slight_kick_keeps_its_digits_beside_the_anchor(size):
     random = np.random.default_rng(size)
-    m, *zones = random.normal(size=(4, size, size))
-    zones = np.array([each + each.T for each in zones])
-    packed, pairs = passes.packed(zones), np.empty(passes.packed_shape(size))
-    passes.fill_pairs(m, pairs)
-    traces = np.einsum("kab,ba->k", zones, m)
-    assert np.einsum("kdn,dn->k", packed, pairs) == pytest.approx(traces)
+    anchor, change = random_hermitian(random, size), 1e-9 * random_hermitian(random, size)
+    angles, out = 1e-9 * random.normal(size=size), passes.single(np.zeros((size, size)))
+    passes.kick(*(passes.single(as_real(rho)) for rho in (anchor, change)), *halves(angles), out)
+    expected = as_real(change + (anchor + change) * np.expm1(1j * (angles[:, None] - angles)))
+    assert out[:size, :size] == pytest.approx(expected, abs=1e-14)
 
-    supplies, slopes = random.normal(size=(2, 3, size))
-    sums, sources = np.zeros((2, *pairs.shape)), np.empty_like(packed)
-    yields = passes.fill_sources(
-        packed, np.tile(supplies, 2), np.tile(slopes, 2), pairs, sums, sources
-    )
-    further = zones * (slopes[:, None] + slopes[:, :, None])
-    assert yields == pytest.approx(np.einsum("kab,ba->k", further, m))
-    assert sources == pytest.approx(passes.packed(further))
-    twice = np.zeros((size, size))
-    passes.add_unpacked(sums[0], 1.0, twice)
-    passes.add_unpacked(sums[1], -1.0, twice)
-    assert twice == pytest.approx(2 * np.sum(zones * supplies[:, None], axis=0))
+
+@given(SIZES)
+def test_packed_zones_give_traces_and_sources(size):
+    random, room = np.random.default_rng(size), passes.padded(size)
+    waves = passes.single(random.normal(size=(8, size)))
+    waves[:2, 8:] = 0.0  # so the first zone reaches one row of tiles
+    bounds, zones = np.array([0, 2, 3, 8]), passes.singles(3, passes.packed_length(size))
+    reaches, weights = np.zeros(3, int), np.zeros((3, room))
+    passes.fill_zones(waves, bounds, zones, reaches, weights)
+    dense = np.array([waves[a:b].T @ waves[a:b] for a, b in pairwise(bounds)])
+    assert reaches.tolist() == [1, room // 8, room // 8]
+    assert weights == pytest.approx(np.einsum("kaa->ka", dense), rel=1e-5)
+
+    m, (pairs, scratch) = passes.single(random.normal(size=(size, size))), 0 * zones[:2]
+    passes.fill_pairs(m, 1.0, 1.0, pairs)
+    passes.fill_traces(zones, reaches, pairs, traces := np.empty(3))
+    assert traces == pytest.approx(np.einsum("kab,ba->k", dense, m), abs=1e-3)
+    passes.pack(dense[1], scratch)
+    assert scratch == pytest.approx(zones[1], abs=1e-5)
+
+    fillings, excess = random.normal(size=(3, room)), random.normal(size=3)
+    passes.fill_weighted(zones, reaches, fillings, weighted := np.empty((room, room)))
+    assert weighted == pytest.approx(np.sum(dense * fillings[:, None], axis=0), abs=1e-4)
+    slopes, further = fillings.astype("f"), dense * (fillings[:, None] + fillings[:, :, None])
+    passes.fill_yields(zones, reaches, slopes, pairs, scratch, traces)
+    assert traces == pytest.approx(np.einsum("kab,ba->k", further, m), abs=1e-3)
+    expected = m + np.tensordot(excess, further, 1)
+    passes.add_further(zones, reaches, slopes, excess, scratch, m)
+    assert m == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("size", [8, 104, 208])
+def test_a_change_of_basis_by_rows_is_two_products(size):
+    a, m = np.random.default_rng(size).normal(size=(2, size, size)).astype("f")
+    expected = a.T @ m @ a
+    bands.change_basis(np.array([a.ravel(), a.T.ravel()]), m, np.empty_like(m))
+    assert m == pytest.approx(expected, abs=1e-2)
 
 
 @given(st.lists(st.tuples(st.floats(0.1, 9), st.integers(3, 20)), min_size=1, max_size=4))

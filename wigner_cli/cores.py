@@ -21,7 +21,8 @@ def usable_cores() -> int:
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Its threads slow small matrices down, and their number would change a result's last bits."""
-    with _blas().limit(limits=1):
+    is_one = all(library.num_threads == 1 for library in _blas().lib_controllers)
+    with contextlib.nullcontext() if is_one else _blas().limit(limits=1):
         yield
 
 

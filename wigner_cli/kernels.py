@@ -21,6 +21,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, serialize
+from numba.core.runtime import rtsys
 
 from wigner_cli.errors import InputError
 
@@ -122,7 +123,9 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
         return Path(self.cache_path, f"{stem}-{source}.nbc"), f"{stem}-*.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba would now load all that it can compile, which takes half a second. Cached code needs
+        # only the runtime.
+        rtsys.initialize(context)
         path, _ = self._entry(signature, context.codegen())
         with contextlib.suppress(Exception):
             data = path.read_bytes()

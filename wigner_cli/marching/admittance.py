@@ -6,8 +6,9 @@ J is the mean particle current and V the voltage across the marched layers. What
 with them is added afterwards.
 
 With phasors e^{+iωt}, a capacitor's susceptance is positive. The
-step is taken up, down and not at all. Half the difference is the response, free of drift and of
-even orders; the mean less the undisturbed run is the second order, a test of linearity.
+step is taken up and down. Half the difference is the response, free of drift and of even orders.
+The mean is the second order, a test of linearity. If that is large, an undisturbed run tells how
+much of it is drift.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real, State
 from wigner_cli.config.models import Config, duration
 from wigner_cli.errors import DivergedError, SettingError
-from wigner_cli.marching.health import check_state, check_steady
+from wigner_cli.marching.health import check_slope, check_state, check_steady
 from wigner_cli.marching.march import March, Observer, sampled
 from wigner_cli.marching.plan import Described, Plan
 from wigner_cli.marching.planning import make_plan
@@ -31,6 +32,7 @@ from wigner_cli.results.outcome import Outcome
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 
 _MOST_SECOND_ORDER = 0.08  # the third order, which remains, is then below 1 %
+_SHORTEST_QUIET_FS = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,7 @@ class _Response:
     current: Real
     second_order: float
     died_away: bool
+    steps: int
 
     def admittance(self, frequencies: Real, capacitance: float) -> Complex:
         """At `frequencies` in cycles per fs, in electrons per nm², fs and V."""
@@ -56,12 +59,17 @@ class _Response:
 
 
 class _Particles(Observer):
-    def __init__(self, stride: int) -> None:
-        self._stride = stride
-        self.samples: list[Real] = []
+    def __init__(self, march: March, stride: int, pulse: Pulse) -> None:
+        self._march, self._stride, self._pulse = march, stride, pulse
+        self._samples: list[Real] = []
 
     def read(self, first: int, trace: Real) -> None:
-        self.samples.append(sampled(first, trace, self._stride)[:, [PARTICLE, DIODE_VOLTAGE]])
+        self._samples.append(sampled(first, trace, self._stride)[:, [PARTICLE, DIODE_VOLTAGE]])
+
+    def until(self, step: int) -> Real:
+        """(time, current and voltage), from the start."""
+        self._march.run(step, [self], self._pulse)
+        return np.concatenate(self._samples)
 
 
 def _rise_width(plan: Plan) -> float:
@@ -76,32 +84,38 @@ def _respond(plan: Plan, state: State, scale: float, amplitude: float, pulse: Pu
     rise = np.cumsum(np.exp(-((corners / width - 6) ** 2) / 2))
     rise = amplitude * (rise - rise[0]) / (rise[-1] - rise[0])
     stride = max(1, int(width / 2 / dt))
-    runs = []
-    for sign in (1, -1, 0):
+
+    def started(sign: int) -> _Particles:
         scheme = new_scheme(plan)
         scheme.restore(state)
         scheme.expect_signal(amplitude)
         waveform = Waveform(corners, plan.config.bias.voltage + sign * rise)
-        runs.append((March(scheme, waveform), _Particles(stride)))
-    window = int(max(quiet_time(plan), 500.0) / dt)
+        return _Particles(March(scheme, waveform), stride, pulse)
+
+    runs = [started(1), started(-1)]
+    window = int(max(quiet_time(plan), _SHORTEST_QUIET_FS) / dt)
     last, limit = len(corners), plan.steps(duration(plan.config, to_settle=True))
     while True:
-        last += window // 2
-        for march, particles in runs:
-            march.run(last, [particles], pulse)
-        up, down, still = (np.concatenate(particles.samples) for _, particles in runs)
+        last += window // 4
+        up, down = (run.until(last) for run in runs)
         current, voltage = (up - down).T / 2
         size = max(abs(current[-1]), 0.1 * scale * amplitude)
         tail = current[-max(window // stride, len(current) // 4) :, None]
         died_away = last > window + len(corners) and is_steady(tail, plan.tolerance / 3 * size)
         if died_away or last >= limit:
             break
-    even = ((up + down) / 2 - still)[:, 0]
-    second = max(
-        np.abs(even).max() / np.abs(current).max(), abs(even[-1]) / max(size, scale * amplitude)
-    )
+
+    def second_order(still: Real) -> float:
+        even = np.abs((up + down) / 2 - still)[:, 0]
+        return float(
+            max(even.max() / np.abs(current).max(), even[-1] / max(size, scale * amplitude))
+        )
+
+    if (second := second_order(up[0])) > _MOST_SECOND_ORDER:
+        runs.append(started(0))
+        second = second_order(runs[-1].until(last))
     times = np.arange(len(current)) * stride * dt
-    return _Response(times, voltage, current, float(second), died_away)
+    return _Response(times, voltage, current, second, died_away, len(runs) * last)
 
 
 def measure(plan: Plan, frequencies: Real, pulse: Pulse) -> Outcome:
@@ -140,8 +154,8 @@ def _measure_around(
     scale = plan.current_scale(current, bias) / (abs(bias) + plan.device.left.thermal_energy)
     for amplitude in plan.config.ac.amplitude / 5.0 ** np.arange(3):
         response = _respond(plan, scheme.state(), scale, amplitude, pulse)
-        outcome.time += 3 * float(response.times[-1])
-        outcome.steps += 3 * round(response.times[-1] / plan.grid.dt)
+        outcome.time += response.steps * plan.grid.dt
+        outcome.steps += response.steps
         if response.second_order <= _MOST_SECOND_ORDER or not response.died_away:
             break
     else:
@@ -165,6 +179,7 @@ def _measure_around(
     slow = 1e-4 / response.times[-1]
     swept = np.geomspace(slow, 1.5 / (2 * np.pi * _rise_width(plan)), 1500)
     dense = evaluate(swept) * AMPS_PER_CM2
+    outcome.warnings |= check_slope(plan, current, dense[0].real / AMPS_PER_CM2, bias)
     turn, end = int(np.argmax(dense.real > 0)), None
     if turn > 0:
         end = float(np.interp(0, dense.real[turn - 1 : turn + 1], swept[turn - 1 : turn + 1]) * GHZ)

@@ -1,9 +1,10 @@
-"""Rough costs, on one 3 GHz core."""
+"""Rough costs, on one core of a usual server."""
 
 from typing import Any
 
 import numpy as np
 
+from wigner_cli.accuracy import Accuracy
 from wigner_cli.config.build import FS_PER_NS
 from wigner_cli.config.models import Config
 from wigner_cli.marching.plan import Plan
@@ -14,16 +15,20 @@ from wigner_cli.marching.transient import Transient
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.device import Device
 from wigner_cli.results.writer import refuse_if_huge
-from wigner_cli.steady.chain import RESOLUTIONS, Model
+from wigner_cli.steady.bands import transverse_bands
+from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
 
 _LIBRARIES_BYTES = 250e6
-_START_SECONDS = 1.5
+_START_SECONDS = 2.0
+_TRACE_SHARE = 0.7  # of a curve: what a march needs of the steady solver
 _QUIET_TIMES_TO_SETTLE = 3.5
 _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
 
 
 def _seconds(plan: Plan, fs: float) -> float:
-    return _START_SECONDS + fs * plan.cost
+    checked = plan.device.scattering or plan.window.whole.kane
+    reference = _curve_seconds(plan.window.whole, "draft") * _TRACE_SHARE if checked else 0.0
+    return _START_SECONDS + reference + plan.grid.start_seconds() + fs * plan.cost
 
 
 def _curves(config: Config) -> int:
@@ -63,10 +68,15 @@ def of_sweep(config: Config) -> dict[str, Any]:
     return {"sweep_time_s": _seconds(plan, fs * (1 + settings.both_ways) * _curves(config))}
 
 
+def _curve_seconds(device: Device, accuracy: Accuracy) -> float:
+    """By the steady solver."""
+    resolution = RESOLUTIONS[accuracy]
+    mesh = steady_mesh(device, resolution)
+    bands = len(transverse_bands(device, float(mesh.rate.min()), resolution.bands))
+    cells, zones = len(mesh.x), len(mesh.cuts)
+    each = bands * (_SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100))
+    return _STATES_IN_A_CURVE * (0.01 + each)
+
+
 def of_iv(config: Config, device: Device) -> float:
-    model = Model(device, RESOLUTIONS[config.grid.accuracy], lambda: None)
-    cells, zones = len(model.mesh.x), len(model.mesh.cuts)
-    each = len(model.bands) * (
-        _SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100)
-    )
-    return _START_SECONDS + _STATES_IN_A_CURVE * (0.01 + each) * _curves(config)
+    return _START_SECONDS + _curve_seconds(device, config.grid.accuracy) * _curves(config)

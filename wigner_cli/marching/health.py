@@ -19,6 +19,8 @@ from wigner_cli.steady.screening import unscreened
 _SAME_MODEL, _OTHER_MODEL = (0.05, 0.10), (0.10, 0.25)
 _REFERENCE_ERROR = 0.01
 _BIAS_SLACK = 0.03
+_SLOPE_PER_CURRENT = 3.0  # how much less accurate a slope is
+_LEVEL = 0.2  # of J/V: a smaller slope is measured against that
 _DRAINING = 0.25  # of the flux that a contact injects
 
 
@@ -148,7 +150,7 @@ def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
     if not states:
         return
     found.solved = solved = min((s.current for s in states), key=lambda j: abs(j - current))
-    same_model = plan.grid.request.scheme == "modal"
+    same_model = plan.grid.shares_steady_model
     if same_model:  # less the error of the reference itself, so that no gap goes unsaid
         allowed = _SAME_MODEL[reference.is_past_peak(bias, surely=True)] - _REFERENCE_ERROR
         allowed += max(plan.tolerance - TOLERANCE["standard"], 0.0)
@@ -193,3 +195,21 @@ def _compare(plan: Plan, current: float, bias: float, found: Findings) -> None:
         f"The current of {current * AMPS_PER_CM2:.4g} A/cm² is {current / solved - 1:+.0%} off the"
         f" steady solver's {solved * AMPS_PER_CM2:.4g} A/cm². {cure}",
     )
+
+
+def check_slope(plan: Plan, current: float, conductance: float, bias: float) -> Warnings:
+    """Of a marched conductance at low frequency, against the steady solver's slope."""
+    if not (plan.grid.shares_steady_model and plan.device.scattering):
+        return {}
+    states = plan.reference.branches(bias)
+    nearest = min(states, key=lambda state: abs(state.current - current), default=None)
+    slope = nearest.slopes.conductance if nearest else np.nan
+    gap = abs(conductance - slope) / max(abs(slope), _LEVEL * abs(current / (bias or np.inf)))
+    if not gap > max(_SAME_MODEL[0], _SLOPE_PER_CURRENT * plan.tolerance):
+        return {}
+    text = (
+        f"The conductance of {conductance * AMPS_PER_CM2:.3g} S/cm² differs from the steady"
+        f" solver's slope of {slope * AMPS_PER_CM2:.3g} S/cm². The two can place a fall some mV"
+        " apart, which matters where the curve bends. Take the gap as the model's uncertainty here."
+    )
+    return {"slope": sized(gap, text)}

@@ -59,7 +59,8 @@ def near_steady(plan: Plan, bias: float, pulse: Pulse) -> Scheme:
     wanted = (
         thermal and device.initial == "equilibrium" and plan.config.time.warm_start is not False
     )
-    state = plan.reference.only_state(bias) if wanted and bias else None
+    same = plan.grid.shares_steady_model
+    state = plan.reference.only_state(bias, same_model=same) if wanted and bias else None
     if state is None:
         return at_rest(plan, pulse)
     scheme, window, whole = new_scheme(plan), plan.window, plan.window.whole.stack

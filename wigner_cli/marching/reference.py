@@ -16,6 +16,9 @@ from wigner_cli.steady.states import SteadyState
 _MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering", "circuit")
 # A march can find a second branch a little outside the range in which the steady solver does.
 _BEFORE_PEAK, _BEYOND_VALLEY = 0.85, 1.2
+# One of the same model can do so only near a fold, or where −d ln J/d ln V is all but infinite.
+_NEAR_FOLD, _SHEER = 0.05, 15.0
+_REMEMBERED = 8  # biases
 
 
 class Reference:
@@ -23,17 +26,21 @@ class Reference:
 
     def __init__(self, device: Device, largest_bias: float) -> None:
         self._curve, self._largest = Curve(device, RESOLUTIONS["draft"]), largest_bias
+        self._branches: dict[float, list[SteadyState]] = {}
 
     def _reach(self, bias: float) -> float:
         return float(np.sign(bias) * max(abs(bias), self._largest) / _BEFORE_PEAK)
 
     def branches(self, bias: float) -> list[SteadyState]:
         """The stable states at this bias that converged."""
-        try:
-            states = map(self._curve.state, self._curve.branches(bias, self._reach(bias)))
-            return [state for state in states if state.converged]
-        except SettingError:  # too large for the steady solver, which a march can do without
-            return []
+        if bias not in self._branches:
+            try:
+                places = self._curve.branches(bias, self._reach(bias))
+                states = [state for state in map(self._curve.state, places) if state.converged]
+            except SettingError:  # too large for the steady solver, which a march can do without
+                states = []
+            self._branches = dict([*self._branches.items()][-_REMEMBERED:]) | {bias: states}
+        return self._branches[bias]
 
     def _traced(self, bias: float) -> tuple[Real, Real]:
         """The sizes of the biases and the currents, along the curve to beyond this bias."""
@@ -46,12 +53,16 @@ class Reference:
         within = np.maximum.accumulate(trace.biases) <= reach
         return trace.biases[within], trace.currents[within]
 
-    def falls_near(self, bias: float) -> bool:
-        """Whether the bias lies from just before a peak to beyond its valley."""
+    def _may_branch(self, bias: float, same_model: bool) -> bool:
         biases, currents = self._traced(bias)
-        falling = (np.diff(currents) < 0) | (np.diff(biases) < 0)
-        near = (_BEFORE_PEAK * biases[1:] < abs(bias)) & (abs(bias) < _BEYOND_VALLEY * biases[:-1])
-        return bool(np.any(falling & near))
+        falls, rises = -np.diff(currents) * biases[1:], np.diff(biases) * currents[1:]
+        falling = (falls > _SHEER * rises * same_model) | (rises < 0)
+        low, high = (
+            (1 - _NEAR_FOLD, 1 + _NEAR_FOLD) if same_model else (_BEFORE_PEAK, _BEYOND_VALLEY)
+        )
+        return bool(
+            np.any(falling & (low * biases[1:] < abs(bias)) & (abs(bias) < high * biases[:-1]))
+        )
 
     def is_past_peak(self, bias: float, *, surely: bool = False) -> bool:
         """Unless `surely`, also just before it."""
@@ -65,10 +76,10 @@ class Reference:
         currents = currents[biases <= abs(bias)]
         return float(currents[currents < np.maximum.accumulate(currents)].min(initial=np.inf))
 
-    def only_state(self, bias: float) -> SteadyState | None:
+    def only_state(self, bias: float, *, same_model: bool = False) -> SteadyState | None:
         """The state at this bias, if a march from anywhere would reach it."""
         found = self.branches(bias)
-        return found[0] if len(found) == 1 and not self.falls_near(bias) else None
+        return found[0] if len(found) == 1 and not self._may_branch(bias, same_model) else None
 
 
 def reference_for(config: Config, device: Device, largest_bias: float) -> Reference:

@@ -31,6 +31,10 @@ def warm(device: Device, grid: Grid) -> None:
     """Compile its kernels and plan its transforms."""
     if isinstance(grid, PhaseGrid):
         build_scheme(device, grid, 1).advance(np.zeros(2))
+    else:
+        from wigner_cli.schemes.modal.scheme import compile_kernels
+
+        compile_kernels()
 
 
 def refinements(device: Device, largest_bias: float, grid: Grid) -> dict[str, Refinement]:

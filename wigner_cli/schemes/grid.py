@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
 from wigner_cli.physics.contacts import fermi_k2, kane_energy
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.stack import Stack
 
 SchemeName = Literal["modal", "split", "chebyshev"]
 
@@ -65,6 +66,8 @@ class Request:
 class Grid(ABC):
     """How a scheme cuts up the problem. Results are given at its `nodes` and its `k`."""
 
+    shares_steady_model: ClassVar[bool] = False
+    """Whether its scheme has the steady solver's bands and scattering."""
     request: Request
     nodes: Real
     """(nx,) along ξ in nm, padding included."""
@@ -97,7 +100,11 @@ class Grid(ABC):
 
     @abstractmethod
     def step_seconds(self, device: Device) -> float:
-        """Roughly, on one 3 GHz core."""
+        """Roughly, on one core of a usual server."""
+
+    def start_seconds(self) -> float:
+        """The same, for its first state and a change of the bias."""
+        return 0.0
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:
@@ -117,12 +124,16 @@ class Refinement:
     """The refinement that it differs from in that respect alone."""
 
 
+def fermi_seas(stack: Stack) -> Real:
+    """How far μ lies above each slice's band edge, if that is neutral at 0 K."""
+    return kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
+
+
 def fastest_rate(device: Device) -> float:
     """The plasma's angular frequency plus the collisions' rate, 1/fs."""
     stack, rate = device.stack, 1e-9
     if device.drop is None:
-        sea = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
-        mass = stack.mass * (1 + 2 * stack.nonparabolicity * sea)
+        mass = stack.mass * (1 + 2 * stack.nonparabolicity * fermi_seas(stack))
         stiffness = np.max(stack.doping / (stack.permittivity * mass))
         rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
     if device.scattering:
@@ -130,7 +141,7 @@ def fastest_rate(device: Device) -> float:
     return rate
 
 
-def round_step(dt: float) -> float:
-    """The next step down that divides 2 fs, so that whole picoseconds are whole steps."""
-    unit = 2.0 if dt > 0.2 else 1.0
-    return float(unit / np.ceil(unit / min(dt, 1.0) - 1e-9))
+def round_step(dt: float, longest: float = 1.0) -> float:
+    """The next step down that divides a few fs, so that whole picoseconds are whole steps."""
+    unit = 10.0 if longest > 1 else 2.0 if dt > 0.2 else 1.0
+    return float(unit / np.ceil(unit / min(dt, longest) - 1e-9))

@@ -5,7 +5,7 @@ of any zone's charge, or of the net flux across any cut, are notable beside that
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -230,6 +230,13 @@ class Integrator:
             live, waits = live & ~rough, waits & ~wakes
         electrons = live @ self.electrons[: len(live)]
         return Integrals(grid.part(live), given.part(waits), sums, electrons, np.flatnonzero(live))
+
+    def on(self, chain: Chain, bands: Real, like: Integrals) -> Integrals:
+        """On the very panels of other integrals, so that the two differ smoothly."""
+        count = len(like.solved.band)
+        self._add(chain, bands, like.solved, 0)
+        sums, electrons = self._sums[:count].sum(axis=0).T, self.electrons[:count].sum(axis=0)
+        return replace(like, sums=sums, electrons=electrons, rows=np.arange(count))
 
     def notable(self, found: Integrals) -> Index:
         """Which of the last call's panels a linear form needs. The others add up to little."""

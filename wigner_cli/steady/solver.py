@@ -20,7 +20,7 @@ from wigner_cli.steady.green import TINY
 from wigner_cli.steady.newton import Change, Linearised
 from wigner_cli.steady.quadrature import BACKWARD, FORWARD, NOTABLE_CHARGE, Grid, Integrals
 
-_PER_FLUX = 1 / (2 * np.pi * HBAR)
+PER_FLUX = 1 / (2 * np.pi * HBAR)
 _COLDEST_EV = 0.004  # levels are broader than a cold Fermi edge
 _SETTLED, _TRUSTED = 0.02, 3.0  # changes that are slight, and that are still linear, in the scale
 _LONGEST_STEP_EV = 0.15
@@ -87,13 +87,14 @@ class Solver:
     def _step(self, linear: Linearised, state: Real, found: Integrals, aim: Condition) -> Change:
         """Its `flux` is the current that it leads to."""
         (step, flux), (slope, rise) = linear.change(state, found), linear.per_volt
-        unit = linear.unit(found) * _PER_FLUX
-        current = linear.flux(found) * _PER_FLUX + flux * unit
+        unit = linear.unit(found) * PER_FLUX
+        current = linear.flux(found) * PER_FLUX + flux * unit
         missing = aim.value - aim.weights @ (state + step) - aim.per_current * current
         volts = missing / (aim.weights @ slope + aim.per_current * rise * unit)
         return Change(step + volts * slope, current + volts * rise * unit)
 
-    def _matters(self, linear: Linearised) -> Real:
+    def matters(self, linear: Linearised) -> Real:
+        """How much each part of a state counts."""
         return np.concatenate([np.ones(self.model.nodes.stop), linear.matters, [1.0]])
 
     def _filling(self, change: Real) -> Real:
@@ -110,10 +111,10 @@ class Solver:
 
     def _size(self, linear: Linearised, state: Real, found: Integrals, step: Change) -> float:
         """Of a step: in units of the scale, or as a share of the current."""
-        change, matters = self.stepped(state, step.state) - state, self._matters(linear)
+        change, matters = self.stepped(state, step.state) - state, self.matters(linear)
         matters[self.model.zones] *= np.exp(np.clip(self._filling(change) / self.model.kt, 0, 300))
         moves = np.abs(change) * np.minimum(matters, 1.0)
-        current = linear.flux(found) * _PER_FLUX
+        current = linear.flux(found) * PER_FLUX
         share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
         return float(max(moves.max() / self.scale, share * (state[-1] > _AT_REST_V)))
 
@@ -169,15 +170,15 @@ class Solver:
             if size > 1:
                 state = state + (target - state) * min(1.0, _LONGEST_STEP_EV / (size * self.scale))
             else:
-                past.append(np.array([target, (target - state) * self._matters(linear)]))
-                state = model.admissible(_mixed(np.array(past)))
+                past.append(np.array([target, (target - state) * self.matters(linear)]))
+                state = model.admissible(mixed(np.array(past)))
             found, is_fresh = model.integrals(state, found.grid), False
             before.append(size)
         converged = bool(size <= tolerance)
         if converged and sloped:
             linear = Linearised(model, state, found)
             step = self._step(linear, state, found, aim)
-        slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * _PER_FLUX
+        slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * PER_FLUX
         last = self.stepped(state, step.state) if converged else state
         point = Point(last, step.flux, found.electrons, slope, rise, converged, state, found.grid)
         if converged and sloped:
@@ -188,7 +189,7 @@ class Solver:
         """With a fixed drop and no scattering there is nothing to iterate. It has no slopes."""
         state = self.model.admissible(voltage * self.by_voltage)
         found = self.model.integrals(state)
-        current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * _PER_FLUX
+        current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * PER_FLUX
         return Point(
             state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid
         )
@@ -238,7 +239,7 @@ class Solver:
         return np.asarray(potential)
 
 
-def _mixed(past: Real) -> Real:
+def mixed(past: Real) -> Real:
     """Anderson's next iterate, from (iteration, 2, …): each one's target and its step."""
     targets, steps = np.diff(past, axis=0).transpose(1, 0, 2)
     if not len(steps) or not np.isfinite(steps).all():

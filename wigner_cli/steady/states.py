@@ -8,6 +8,7 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.steady.chain import Model
 from wigner_cli.steady.levels import Level, levels
+from wigner_cli.steady.slopes import Slopes, slopes
 from wigner_cli.steady.solver import Point, Solver
 
 MOST_LEVELS = 6
@@ -96,6 +97,10 @@ class SteadyState:
         """With U, eV."""
         mesh = self.model.mesh
         return np.asarray((mesh.band_edge.mean(axis=1) + mesh.sag)[:: self.sign] + self.potential)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return slopes(self.solver, self.point)
 
     def levels(self) -> list[Level]:
         """The lowest between the barriers."""

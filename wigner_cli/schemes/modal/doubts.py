@@ -7,7 +7,7 @@ import numpy as np
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.notices import Warnings, sized
-from wigner_cli.schemes.modal.grid import ModalGrid
+from wigner_cli.physics.constants import HBAR
 from wigner_cli.schemes.modal.stepper import Stepper
 
 _TOP_SHARE = 0.05  # of a band's states
@@ -17,18 +17,23 @@ _TOP_PER_ERROR = 0.05  # their weight, over the error in the current that goes w
 _FELT_REFLECTION = 0.15
 
 
-def too_few_states(grid: ModalGrid, among: Sequence[Real]) -> Warnings:
-    """Given each band's ρ among its states."""
-    filled = [rho.diagonal() for rho in among]
-    top = sum(np.abs(each[: int(np.ceil(_TOP_SHARE * len(each)))]).sum() for each in filled)
-    top /= sum(each.sum() for each in filled)
-    if not top > TOLERANCE[grid.request.accuracy] * _TOP_PER_ERROR:
+def too_few_states(stepper: Stepper, among: Sequence[Real], usual_current: float) -> Warnings:
+    """Given each band's ρ among its states.
+
+    The electrons that are missing above the last state fill a tail that is k_B T wide.
+    """
+    model, filled = stepper.model, [rho.diagonal() for rho in among]
+    tops = [np.abs(each[: int(np.ceil(_TOP_SHARE * len(each)))]) for each in filled]
+    share = sum(map(np.sum, tops)) / sum(map(np.sum, filled))
+    tail = sum(map(np.min, tops)) * model.kt / (2 * np.pi * HBAR)
+    error = max(share / _TOP_PER_ERROR, tail / usual_current)
+    if not error > TOLERANCE[model.grid.request.accuracy]:
         return {}
     text = (
-        f"{top:.2%} of the electrons are in the highest states that are kept, so some are missing."
+        f"The highest states that are kept hold {share:.2%} of the electrons, so some are missing."
         " Raise grid.accuracy, and run `wigner verify`."
     )
-    return {"top states": sized(top, text)}
+    return {"top states": sized(error, text)}
 
 
 def reflecting(stepper: Stepper, among: Sequence[Real], usual_current: float) -> Warnings:

@@ -14,7 +14,6 @@ A frame takes the anchor's step itself, and leaves its matrices in `Bands` for t
 """
 
 import numpy as np
-from scipy.linalg import lapack
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.collisions import open_share
@@ -23,7 +22,7 @@ from wigner_cli.schemes.modal import passes
 from wigner_cli.schemes.modal.bands import Bands
 from wigner_cli.schemes.modal.basis import Basis
 from wigner_cli.schemes.modal.filling import supply
-from wigner_cli.schemes.modal.states import rows
+from wigner_cli.schemes.modal.states import inverse_root, rows
 
 
 class Frame:
@@ -45,7 +44,7 @@ class Frame:
         """(zone, state): the diagonals of their D."""
         scattering = self._weighted(np.ones(self.weights.shape))
         self._total = scattering + self.contacts[0] + self.contacts[1]
-        root = lapack.dtrtri(np.linalg.cholesky(np.eye(size) + self._total), lower=True)[0]
+        root = inverse_root(np.eye(size) + self._total)
         kept = root.T @ root
         self._forth, twice = kept @ self.states.T, kept.T @ kept
         self._keep(bands.forth, self._forth)

@@ -4,20 +4,25 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from wigner_cli.arrays import Index, Real
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.grid import Grid, Request
 
 _NOISE = 1e-8
-# A step, with its share of the renewals: for itself, for each band, and by their sizes.
-_STEP_SECONDS, _BAND_SECONDS, _SECONDS_PER_CUBE, _SECONDS_PER_SQUARE = 3e-5, 1e-5, 1.8e-10, 3e-9
-_SECONDS_PER_ZONE_SQUARE, _SECONDS_PER_NODE_CUBE = 3e-10, 1e-12
+# Seconds for each band, as a polynomial in its states: for a step, and for a frame with its share
+# of the anchors and the output. Such a frame lasts so many fs.
+_STEP, _STEP_PER_ZONE = Polynomial([1e-5, 0, 2e-9, 1.3e-10]), Polynomial([0, 0, 1.2e-10])
+_FRAME, _FRAME_FS, _BALLISTIC_FRAME_FS = Polynomial([2e-3, 0, 9e-7]), 120.0, 170.0
+# A start and a step in the bias take this many frames, and this for each cube of the nodes.
+_FRAMES_TO_START, _PARABOLIC_NODE_CUBE, _KANE_NODE_CUBE = 20, 1e-8, 2.5e-8
 _LISTS = ("walls", "degrees", "bands", "cuts", "sizes")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ModalGrid(Grid):
+    shares_steady_model = True
     walls: Real
     """Of the elements, from the left pad's end to the right one's, nm."""
     degrees: Index
@@ -63,10 +68,13 @@ class ModalGrid(Grid):
         return _NOISE
 
     def step_seconds(self, device: Device) -> float:
-        squares = self.size * (_SECONDS_PER_SQUARE + _SECONDS_PER_ZONE_SQUARE * len(self.cuts))
-        cubes = _SECONDS_PER_CUBE * float(np.sum(self.sizes**3.0))
-        each_band = _BAND_SECONDS + _SECONDS_PER_NODE_CUBE * float(self.degrees.sum()) ** 3
-        return _STEP_SECONDS + each_band * len(self.sizes) + cubes + squares
+        steps = _STEP(self.sizes) + len(self.cuts) * _STEP_PER_ZONE(self.sizes)
+        frames = self.dt / (_FRAME_FS if len(self.cuts) else _BALLISTIC_FRAME_FS)
+        return float(np.sum(steps + frames * _FRAME(self.sizes)))
+
+    def start_seconds(self) -> float:
+        each = _KANE_NODE_CUBE if len(self.bands) > 1 else _PARABOLIC_NODE_CUBE
+        return float(np.sum(_FRAMES_TO_START * _FRAME(self.sizes) + each * self.degrees.sum() ** 3))
 
     def describe(self) -> dict[str, Any]:
         layout = {name: getattr(self, name).tolist() for name in _LISTS}

@@ -10,9 +10,9 @@ from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import HBAR, KINETIC
-from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.physics.contacts import kane_energy
 from wigner_cli.physics.device import Device
-from wigner_cli.schemes.grid import Request, fastest_rate
+from wigner_cli.schemes.grid import Request, fastest_rate, fermi_seas, round_step
 from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.pads import Pad
@@ -101,7 +101,7 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
         nx,
         8 * int(np.ceil(_SAMPLED_NM * nx / length / 8)),
         request=request,
-        dt=request.dt or _round_step(longest),
+        dt=request.dt or round_step(longest, _LONGEST_STEP_FS),
         walls=walls,
         degrees=degrees,
         bands=bands,
@@ -134,11 +134,6 @@ def choose_grid(device: Device, request: Request, rules: Rules | None = None) ->
     return grid
 
 
-def _round_step(dt: float) -> float:
-    """The next step down that divides 10 fs, so that whole picoseconds are whole steps."""
-    return float(10 / np.ceil(10 / min(dt, _LONGEST_STEP_FS) - 1e-9))
-
-
 def _bands(device: Device, request: Request, rate: float, rules: Rules) -> Real:
     """Close together across the emitter's electrons, and enough to hold each contact's.
 
@@ -161,9 +156,8 @@ def _bands(device: Device, request: Request, rate: float, rules: Rules) -> Real:
 
 
 def _seas(device: Device) -> Real:
-    """How far μ lies above the band edge in each slice, if that is neutral."""
-    stack = device.stack
-    seas = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
+    """By slice, with the contacts' own at the ends."""
+    seas = fermi_seas(device.stack)
     seas[[0, -1]] = np.maximum([device.left.fermi, device.right.fermi], 0.0)
     return seas
 

@@ -32,7 +32,7 @@ from wigner_cli.schemes.modal.tiles import (
 )
 
 _CACHE_LINE = 64
-_FAINTEST = 1e-12
+_COARSENING = np.float32(1e-5)  # a sum with it keeps nothing below 1e-12
 _SLOWEST = 1e-12  # the share of a state that a zone takes in a step, below which it takes none
 
 
@@ -54,7 +54,10 @@ def singles(*shape: int) -> Real:
 
 def in_range(values: Real) -> Real:
     """In single precision, without what is so faint that its products would be slow."""
-    return np.asarray(values * (np.abs(values) > _FAINTEST), np.float32)
+    out = values.astype(np.float32)
+    out += _COARSENING
+    out -= _COARSENING
+    return out
 
 
 def single(matrix: Real) -> Real:
@@ -119,9 +122,9 @@ def turn(m: Real, cos: Real, sin: Real, pairs: Real) -> None:
 
 def turned(m: Real, angles: Real) -> Real:
     """The same in double precision, given θ itself."""
-    phases = np.exp(1j * angles)
-    pairs = np.outer(phases, phases.conj())
-    return np.asarray(pairs.real * m + pairs.imag * m.T)
+    cos, sin = np.cos(angles), np.sin(angles)
+    left, right = np.array([[cos, sin], [sin, -cos]]).transpose(0, 2, 1), np.array([cos, sin])
+    return np.asarray(left[0] @ right * m + left[1] @ right * m.T)
 
 
 @part

@@ -17,9 +17,9 @@ NOTHING, ANCHORS, FRAMES, BASES = range(4)
 
 _FERMIS_FS, _UNREST = 40.0, 0.3  # μ is renewed so often, while one has moved by so many k_B T
 _YOUNGEST_FS, _OLDEST_FS = 10.0, 200.0
-# A frame is renewed once δU times its age passes the grid's `drift` times the first of these, or a
-# small signal's amplitude times the second.
-_LAG_FS, _SIGNAL_LAG_FS = 3.0, 6.0
+# A frame is renewed once δU times its age passes one of these times the grid's `drift`, or times a
+# small signal's amplitude. Each costs about 0.2 % of a transient's current.
+_LAG_FS, _BALLISTIC_LAG_FS, _SIGNAL_LAG_FS = 6.0, 20.0, 6.0
 _SUDDEN = 0.7  # of `drift`, which even a young frame may not lag
 _UNUSED_LIFT = 1.3  # times `drift`, beyond which fewer states pay for their renewal
 _AT_REST_EV = 1e-10
@@ -49,7 +49,8 @@ class Clock:
         self.record: Real = np.zeros(1, [(name, float) for name in _FIELDS])
         """For the kernels."""
         self._now = now = self.record[0]
-        now["dt"], now["drift"], now["lag"] = grid.dt, grid.drift, _LAG_FS * grid.drift
+        now["dt"], now["drift"] = grid.dt, grid.drift
+        now["lag"] = grid.drift * (_LAG_FS if len(grid.cuts) else _BALLISTIC_LAG_FS)
 
     def begin(self, voltage: float) -> None:
         self._now["lagging"], self._now["lift"] = voltage, 0.0

@@ -5,19 +5,25 @@ the state only now and then: the anchors, the frames, and the bases. `renewals.p
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from wigner_cli.arrays import Real, State
 from wigner_cli.cores import one_blas_thread
 from wigner_cli.notices import Warnings
+from wigner_cli.physics.collisions import Scattering
 from wigner_cli.physics.constants import HBAR
+from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device, Initial
+from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes import terminals
 from wigner_cli.schemes.base import Guess, Profile, Scheme
+from wigner_cli.schemes.grid import Request
 from wigner_cli.schemes.modal import doubts, passes
 from wigner_cli.schemes.modal.basis import Basis, bases_for
 from wigner_cli.schemes.modal.grid import ModalGrid
+from wigner_cli.schemes.modal.layout import choose_grid
 from wigner_cli.schemes.modal.model import model_of
 from wigner_cli.schemes.modal.reference import Reference
 from wigner_cli.schemes.modal.renewals import ANCHORS, BASES, FRAMES, Clock
@@ -214,11 +220,11 @@ class ModalScheme(Scheme):
     def doubts(self, usual_density: float, usual_current: float) -> Warnings:
         stepper = self._stepper
         among = [f.among_states(rho) for f, rho in zip(stepper.frames, stepper.rhos(), strict=True)]
-        found = doubts.too_few_states(self.grid, among)
-        # What a jolt sends into a pad has not come back yet, and soon leaves it.
-        if not self._clock.is_jolted(self._voltage):
-            found |= doubts.reflecting(stepper, among, usual_current)
-        return found
+        # A jolt stirs the highest states for a while, and what it sends into a pad soon leaves it.
+        if self._clock.is_jolted(self._voltage):
+            return doubts.too_few_states(stepper, among, np.inf)
+        found = doubts.too_few_states(stepper, among, usual_current)
+        return found | doubts.reflecting(stepper, among, usual_current)
 
     @property
     @one_blas_thread()
@@ -253,6 +259,16 @@ class ModalScheme(Scheme):
     @one_blas_thread()
     def wigner(self) -> Real:
         return self._sampler.wigner(self._stepper.bases, self._kicked(), self.density)
+
+
+@cache
+def compile_kernels() -> None:
+    """By starting a short slab."""
+    same = np.ones(1)
+    stack = Stack(np.array([0.0, 5.0]), 0 * same, 0 * same, 0.1 * same, 1e-3 * same, 10 * same)
+    contact = Contact(0.0, 0.1, 300.0)
+    device = Device(stack, contact, contact, drop=(1.0, 2.0), scattering=Scattering(100.0))
+    ModalScheme(device, choose_grid(device, Request("modal", "draft"))).begin("equilibrium")
 
 
 def _joined(matrices: Sequence[Real]) -> Real:

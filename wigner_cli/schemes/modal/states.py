@@ -11,16 +11,19 @@ Schrieffer and Wolff's perturbation series.
 """
 
 import numpy as np
-from scipy.linalg import eigh
+from scipy.linalg import lapack
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes.modal.elements import Elements
+from wigner_cli.schemes.modal.passes import in_range
+from wigner_cli.schemes.modal.tiles import SIDE
 
 _LEAST_ALPHA = 1e-4  # 1/eV: as good as parabolic
 _LEAST_GAP_EV = 0.02
 _REACHES = 1e-6  # of a state's weight
+_NOT_WORTH_TILES = 0.025  # the share of the states that is left out to save a row of tiles
 FEWEST_STATES = 4
 
 
@@ -49,44 +52,49 @@ class FlatBand:
         self._valence_energies: Real = np.zeros(0)
         if not alpha.any():
             kinetic = (gradient.T * np.tile(KINETIC / mass, 2)) @ gradient
-            self._energies, vectors = eigh(kinetic + (values.T * edge) @ values, driver="evd")
+            self._energies, vectors = np.linalg.eigh(kinetic + (values.T * edge) @ values)
             self._conduction = (values @ vectors)[None]
+            self._coarse = [in_range(self._conduction)]
             return
         gap = np.maximum(1 / np.maximum(alpha, _LEAST_ALPHA), edge - stack.lowest + _LEAST_GAP_EV)
         matrix = np.diag(np.concatenate([edge @ values**2, np.tile(edge - gap, 2)]))
         matrix[nodes:, :nodes] = np.tile(np.sqrt(KINETIC * gap / mass), 2)[:, None] * gradient
-        energies, vectors = eigh(matrix, lower=True, driver="evd", overwrite_a=True)
+        energies, vectors = np.linalg.eigh(matrix, "L")
         waves = np.vstack([values @ vectors[:nodes], vectors[nodes:]]).reshape(3, points, -1)
         self._valence_energies, self._energies = np.split(energies, [2 * points])
         self._valence, self._conduction = map(np.ascontiguousarray, np.split(waves, [-nodes], 2))
+        self._coarse = [in_range(self._conduction), in_range(self._valence)]
 
     def states(self, potential: Real, tops: Real) -> tuple[Real, Real]:
         """Orthonormal waves, and the flat bands' H among them.
 
         They span the states that reach a point at which they lie below `tops`.
         """
-        shape = (*self._conduction.shape[:2], -1)
-        conduction = rows(self._conduction)
-        shifted = rows(self._conduction * potential[:, None])
-        matrix = conduction.T @ shifted + np.diag(self._energies)
+        shape, conduction = (*self._conduction.shape[:2], -1), rows(self._conduction)
+        # Single precision will do to choose the states, as their H is then found in double.
+        coarse, energies = self._coarse, self._energies.astype(np.float32)
+        shifted = rows(coarse[0] * potential[:, None].astype(np.float32))
+        matrix = (rows(coarse[0]).T @ shifted).astype(float) + np.diag(self._energies)
         if mixes := len(self._valence_energies):
-            coupling = rows(self._valence).T @ shifted
-            mixing = coupling / (self._energies - self._valence_energies[:, None])
-            second = coupling.T @ mixing
+            coupling = rows(coarse[1]).T @ shifted
+            mixing = in_range(coupling / (energies - self._valence_energies[:, None]))
+            second = in_range(coupling).T @ mixing
             matrix += (second + second.T) / 2
-        energies, vectors = eigh(matrix, driver="evd", overwrite_a=True, check_finite=False)
+        energies, vectors = np.linalg.eigh(matrix)
         own = vectors[:, : max(int(np.searchsorted(energies, tops.max())), FEWEST_STATES)]
         waves = conduction @ own
         weights = np.sum(waves.reshape(shape) ** 2, axis=0)
         kept = np.sum(weights * (energies[: own.shape[1]] < tops[:, None]), axis=0) > _REACHES
         kept[:FEWEST_STATES] = True
+        if 0 < (beyond := kept.sum() % SIDE) <= _NOT_WORTH_TILES * kept.sum():
+            kept[np.flatnonzero(kept)[-beyond:]] = False
         own, waves = own[:, kept], np.ascontiguousarray(waves[:, kept])
         flat = (own.T * self._energies) @ own
         if mixes:
-            admixed = mixing @ own
+            admixed = (mixing @ in_range(own)).astype(float)
             waves += rows(self._valence) @ admixed
             flat += (admixed.T * self._valence_energies) @ admixed
-            normal = np.linalg.inv(np.linalg.cholesky(waves.T @ waves))
+            normal = inverse_root(np.eye(len(flat)) + admixed.T @ admixed)
             waves, flat = waves @ normal.T, normal @ flat @ normal.T
         return waves.reshape(shape), flat
 
@@ -104,3 +112,8 @@ def matrix_of(values: Real, waves: Real) -> Real:
 def electrons_of(rho: Real, waves: Real) -> Real:
     """At each of the waves' points. Only the symmetric part of `rho` counts."""
     return np.asarray(np.einsum("cpn,cpn->p", (rows(waves) @ rho).reshape(waves.shape), waves))
+
+
+def inverse_root(matrix: Real) -> Real:
+    """L⁻¹, where the positive `matrix` is L Lᵀ."""
+    return np.asarray(lapack.dtrtri(np.linalg.cholesky(matrix), lower=True)[0])

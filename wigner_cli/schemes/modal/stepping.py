@@ -161,7 +161,7 @@ def take_steps(
     mine: Index,
     work: Scratch,
 ) -> bool:
-    """For the bands that are `mine`. If the others are held up it gives False, to be called again."""
+    """For the bands that are `mine`. It gives False while the others are held up: call again."""
     tally, meeting = shared.tally[0], counters[thread * APART]
     excess = np.empty(len(shared.excess))
     while arrive(counters, thread, meeting):

@@ -36,7 +36,7 @@ class Team:
             return list(pool.map(work, *columns))
 
     def together(self, sizes: Index, work: Callable[[Index, int, Index], bool]) -> None:
-        """Each thread calls `work` with the counters, its number and its bands, until it is done."""
+        """Each thread calls `work` with the counters, its number and its bands, until done."""
         shares = _shared_out(sizes, self.threads)
         counters, began = counters_for(len(shares)), time.monotonic()
 

@@ -11,8 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.schemes.grid import fermi_seas
 from wigner_cli.schemes.modal.basis import Basis, bases_for
 from wigner_cli.schemes.modal.filling import supply
 from wigner_cli.schemes.modal.model import Model
@@ -40,7 +39,7 @@ def neutral_guess(model: Model) -> Real:
     """U that would leave the doped layers neutral at 0 K, and is straight across the rest."""
     stack, elements = model.device.stack, model.elements
     here, flat = stack.slice_at(elements.middles), model.edges[0]
-    sea = kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)[here]
+    sea = fermi_seas(stack)[here]
     doped = stack.doping[here] >= _DOPED_SHARE * min(stack.doping[0], stack.doping[-1])
     level = np.interp(elements.x, elements.x[doped], -(flat + sea)[doped])
     ends = np.interp(model.poisson.share, [0, 1], [-level[0], model.built_in - level[-1]])

@@ -15,7 +15,7 @@ from wigner_cli.schemes.grid import Grid
 
 NOISE: dict[Accuracy, float] = {"draft": 3e-5, "standard": 1e-5, "fine": 2e-6}
 FAINT_NOISE = 3e-6
-_NS_PER_POINT = {"split": 4.0, "chebyshev": 60.0}  # for each step
+_NS_PER_POINT = {"split": 6.0, "chebyshev": 80.0}  # for each step
 _WITH_SCATTERING = 1.3
 
 
