@@ -12,7 +12,7 @@ from benchmarks.bench import START, TRUTH, synthetic
 from tests.helpers import call, refusal, saved, write
 from wigner_cli import InputError, load_config
 from wigner_cli.config.measured import read_measurement
-from wigner_cli.results.design import curvature, curvature_at_zero
+from wigner_cli.results.merits import curvature
 
 
 @pytest.mark.parametrize(
@@ -122,4 +122,3 @@ def test_a_designers_figures():
     assert curve["power_mW"] == pytest.approx(3 * swing / 16)
     bias = np.linspace(0, 0.02, 11)
     assert curvature(bias, np.expm1(bias / 0.05))[1:-1] == pytest.approx(20, rel=1e-3)
-    assert curvature_at_zero(bias, np.expm1(bias / 0.05)) == pytest.approx(20, rel=2e-3)

@@ -6,7 +6,19 @@ The names in `__all__` are the public API. Every module inside the package is pr
 from wigner_cli._version import __version__
 from wigner_cli.api.exact import scattering_states
 from wigner_cli.api.result import Result, open_result
-from wigner_cli.api.studies import ac, check, export, fit, iv, load_config, plot, run, sweep, verify
+from wigner_cli.api.studies import (
+    ac,
+    check,
+    design,
+    export,
+    fit,
+    iv,
+    load_config,
+    plot,
+    run,
+    sweep,
+    verify,
+)
 from wigner_cli.errors import InputError, WignerError
 
 __all__ = [
@@ -16,6 +28,7 @@ __all__ = [
     "__version__",
     "ac",
     "check",
+    "design",
     "export",
     "fit",
     "iv",

@@ -42,6 +42,12 @@ class DivergedError(NotSteadyError):
     """The solution grew without bound."""
 
 
+class UnmetError(WignerError):
+    """No design meets the specification. The nearest one is kept."""
+
+    exit_status = 3
+
+
 class StoppedError(WignerError):
     """The user or a scheduler asked the program to stop."""
 

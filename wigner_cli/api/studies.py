@@ -109,7 +109,8 @@ def sweep(config: Source, output: Place | None = None, **flags: Any) -> Result:
 def ac(config: Source, output: Place | None = None, **flags: Any) -> Result:
     """The small-signal admittance.
 
-    Keywords: fmin, fmax, points, vary, together, jobs, scheduler, force, resume and quiet.
+    Keywords: from_, to, step, at, fmin, fmax, points, vary, together, jobs, scheduler, force,
+    resume and quiet.
     """
     return _simulate("ac", config, output, **flags)
 
@@ -175,6 +176,40 @@ def fit(
     return fitted.report
 
 
+def design(
+    config: Source,
+    free: Mapping[str, Any] | str | Sequence[str],
+    output: Place | None = None,
+    *,
+    target: Mapping[str, float] | str | Sequence[str] | None = None,
+    maximise: str | None = None,
+    minimise: str | None = None,
+    require: str | Sequence[str] | None = None,
+    monolayers: bool = False,
+    jobs: int | None = None,
+    force: bool = False,
+    quiet: bool = False,
+) -> dict[str, Any]:
+    """What `wigner design --json` prints. `free` maps each key to its two bounds."""
+    from wigner_cli.config.flags import overrides_for
+    from wigner_cli.studies.design import design as study
+
+    config = as_config(config, overrides_for("iv", {"jobs": jobs}))
+    with _solving(config), watching(quiet) as monitor:
+        return study(
+            config,
+            monitor,
+            free=free if isinstance(free, Mapping) else _several(free),
+            target=target if isinstance(target, Mapping) else _several(target),
+            require=_several(require),
+            maximise=maximise,
+            minimise=minimise,
+            monolayers=monolayers,
+            output=None if output is None else Path(output),
+            force=force,
+        )
+
+
 def _opened(stack: contextlib.ExitStack, result: Result | Place) -> Stored:
     return (result if isinstance(result, Result) else stack.enter_context(Result(result)))._stored
 
@@ -216,10 +251,12 @@ def export(
     *,
     admittance: Result | Place | None = None,
     area: float | str | None = None,
+    quiet: bool = False,
 ) -> dict[str, Any]:
     """Write a SPICE subcircuit, and give what `wigner export --json` prints."""
     from wigner_cli.studies import export as study
 
     with contextlib.ExitStack() as stack:
         dynamics = None if admittance is None else _opened(stack, admittance)
-        return study.export(_opened(stack, result), dynamics, Path(output), area)
+        monitor = stack.enter_context(watching(quiet))
+        return study.export(_opened(stack, result), dynamics, Path(output), area, monitor)

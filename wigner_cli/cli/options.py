@@ -37,18 +37,21 @@ writes_result = _together(
     click.option("--resume", is_flag=True, help="Go on from the result's last checkpoint."),
     quiet,
 )
+jobs = click.option("--jobs", metavar="N", help="Processes [default: one for each core].")
 spreads_work = _together(
     click.option("--vary", multiple=True, metavar="KEY=A,B,C", help="Repeat for each value."),
     click.option("--together", is_flag=True, help="Vary the keys in step, not as a product."),
-    click.option("--jobs", metavar="N", help="Processes [default: one for each core]."),
+    jobs,
     click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler."),
 )
-spans_biases = _together(
+lists_biases = _together(
     click.option("--from", "from", metavar="V", help="The first bias [default: 0]."),
     click.option("--to", metavar="V", help="The last bias."),
     click.option("--step", metavar="V", help="Steady points this far apart."),
     click.option("--at", metavar="V,V,...", help="These biases, in this order."),
-    click.option("--both-ways", is_flag=True, help="Come back, to show hysteresis."),
+)
+spans_biases = _together(
+    lists_biases, click.option("--both-ways", is_flag=True, help="Come back, to show hysteresis.")
 )
 picks_moment = _together(
     click.option("--time", metavar="T", help="The state nearest this time, in fs or as '2 ps'."),
@@ -114,3 +117,8 @@ def limits(context: click.Context, option: click.Parameter, text: str | None) ->
 
 def show(report: dict[str, Any], text: Callable[[dict[str, Any]], str], as_json: bool) -> None:
     click.echo(json.dumps(report, indent=2) if as_json else printable(text(report)))
+
+
+def say_written(*paths: Path | None, quiet: bool) -> None:
+    if not quiet and (names := " and ".join(map(str, filter(None, paths)))):
+        click.echo(printable(f"Wrote {names}."), err=True)

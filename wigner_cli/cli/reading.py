@@ -9,11 +9,12 @@ from typing import Any
 import click
 
 from wigner_cli.cli import options, reports
-from wigner_cli.cli.console import printable
+from wigner_cli.cli.console import printable, watching
 from wigner_cli.errors import InputError
 from wigner_cli.studies.plot import KINDS
 
-_TABLES = ("trace", "profile", "wigner", "iv", "admittance", "levels", "transmission")
+_OF_A_MOMENT = ("profile", "wigner", "levels", "transmission")
+_TABLES = ("trace", "iv", "admittance", "figures", *_OF_A_MOMENT)
 
 
 def examples() -> dict[str, Path]:
@@ -106,7 +107,7 @@ def inspect(
     moment = options.read_moment(time, bias)
     if table and as_json:
         raise click.UsageError("Give --json or --table, not both.")
-    if moment != (None, None) and table not in (*_TABLES[1:3], *_TABLES[5:]):
+    if moment != (None, None) and table not in _OF_A_MOMENT:
         raise click.UsageError(
             "--time and --bias go with --table profile, wigner, levels or transmission."
         )
@@ -159,6 +160,7 @@ def plot(
 @click.option("-o", "--output", type=options.PATH, help="NAME.cir [default: RESULT's stem.cir].")
 @click.option("--area", metavar="UM2", help="In µm², in place of the result's device.area.")
 @options.as_json
+@options.quiet
 def export(
     result: Path,
     admittance: Path | None,
@@ -166,6 +168,7 @@ def export(
     output: Path | None,
     area: str | None,
     as_json: bool,
+    quiet: bool,
 ) -> None:
     """Write a SPICE subcircuit from an I-V RESULT, with C and a delay from an ADMITTANCE."""
     from wigner_cli.results.reader import Stored
@@ -175,9 +178,9 @@ def export(
     with ExitStack() as stack:
         stored = stack.enter_context(Stored(result))
         dynamics = stack.enter_context(Stored(second)) if second else None
-        report = study.export(stored, dynamics, output, area)
+        report = study.export(stored, dynamics, output, area, stack.enter_context(watching(quiet)))
     options.show(report, lambda each: reports.with_warnings(study.description(each), each), as_json)
-    click.echo(printable(f"Wrote {output}."), err=True)
+    options.say_written(output, quiet=quiet)
 
 
 COMMANDS = (init, check, inspect, plot, export)

@@ -1,4 +1,4 @@
-"""The reports of `check`, `verify` and `fit` as text."""
+"""The reports of `check`, `verify`, `fit` and `design` as text."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -141,6 +141,28 @@ def fitting(report: dict[str, Any]) -> str:
     for first, last in report["set_aside_V"]:
         lines.append(f"Set aside, as the resistance is negative there: {first:.3g} to {last:.3g} V")
     return with_warnings(lines, report)
+
+
+def designing(report: dict[str, Any]) -> str:
+    figures, lines = report["figures"], []
+    for key, value in report["values"].items():
+        count = f", or {report['monolayers'].get(key)} ML" * (key in report["monolayers"])
+        lines.append(f"{key} = {value:.5g} {report['units'][key]}".rstrip() + count)
+    verdict = "meets" if report["met"] else "does not meet"
+    lines.append(f"That {verdict} the specification, after {report['curves']} curves. It has:")
+    lines += [f"  {name:<30}{value:12.5g}" for name, value in figures.items() if value is not None]
+    for key, ways in report["one_monolayer"].items():
+        lines.append(f"One monolayer less, and one more, in {key}:")
+        for name in report["asked"]:
+            changes = (_change(figures[name], (way or {}).get(name)) for way in ways.values())
+            lines.append(f"  {name:<30}" + "".join(f"{change:>12}" for change in changes))
+    return with_warnings(lines, report)
+
+
+def _change(before: float | None, after: float | None) -> str:
+    return (
+        "none" if after is None else f"{after / before - 1:+.1%}" if before else f"to {after:.3g}"
+    )
 
 
 def verification(report: dict[str, Any]) -> str:

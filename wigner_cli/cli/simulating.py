@@ -1,4 +1,4 @@
-"""The commands that solve: iv, run, sweep, ac, verify and fit."""
+"""The commands that solve: iv, run, sweep, ac, verify, fit and design."""
 
 import importlib
 from pathlib import Path
@@ -8,7 +8,7 @@ import click
 
 from wigner_cli.cli import options, reports
 from wigner_cli.cli.console import printable, watching
-from wigner_cli.errors import NotSteadyError, StoppedError
+from wigner_cli.errors import NotSteadyError, StoppedError, UnmetError
 
 _FAILURES = ("diverged", "unconverged")
 
@@ -102,13 +102,14 @@ def sweep(**given: Any) -> None:
 
 @click.command()
 @options.reads_config
+@options.lists_biases
 @click.option("--fmin", metavar="GHZ", help="The lowest frequency [default: 10].")
 @click.option("--fmax", metavar="GHZ", help="The highest frequency [default: 10000].")
 @click.option("--points", metavar="N", help="The number of frequencies [default: 200].")
 @options.spreads_work
 @options.writes_result
 def ac(**given: Any) -> None:
-    """Find the small-signal admittance at the config's bias."""
+    """Find the small-signal admittance at the config's bias, or along the curve."""
     _simulate("ac", **given)
 
 
@@ -176,10 +177,47 @@ def fit(
     if output:
         study.write_config(fitted, output)
     study.draw_fit(fitted, measured, figure)
-    if not quiet:
-        click.echo(
-            printable(f"Wrote {' and '.join(map(str, filter(None, (output, figure))))}."), err=True
-        )
+    options.say_written(output, figure, quiet=quiet)
 
 
-COMMANDS = (iv, run, sweep, ac, verify, fit)
+@click.command()
+@options.reads_config
+@click.option(
+    "--free", multiple=True, required=True, metavar="KEY=LOW:HIGH", help="A key to adjust. Repeats."
+)
+@click.option("--target", multiple=True, metavar="FIGURE=VALUE", help="Meet this. Repeats.")
+@click.option("--maximise", "--maximize", metavar="FIGURE", help="Make this the largest.")
+@click.option("--minimise", "--minimize", metavar="FIGURE", help="Make this the least.")
+@click.option("--require", multiple=True, metavar='"FIGURE<=VALUE"', help="Or >=. Repeats.")
+@click.option("--monolayers", is_flag=True, help="Give thicknesses in whole monolayers.")
+@click.option("-o", "--output", type=options.PATH, help="Write the designed config here.")
+@click.option("--force", is_flag=True, help="Replace an existing config.")
+@options.jobs
+@options.as_json
+@options.quiet
+def design(
+    config: Path,
+    settings: tuple[str, ...],
+    jobs: str | None,
+    force: bool,
+    as_json: bool,
+    quiet: bool,
+    **asked: Any,
+) -> None:
+    """Adjust keys until the figures of `iv` meet a specification.
+
+    The figures are the columns of `wigner inspect --table figures`.
+    """
+    loaded = options.load_config(config, settings, "iv", {"jobs": jobs})
+    from wigner_cli.config.loading import naming
+    from wigner_cli.studies.design import design as study
+
+    with naming(str(config)), watching(quiet) as monitor:
+        report = study(loaded, monitor, force=force, **asked)
+    options.show(report, reports.designing, as_json)
+    options.say_written(asked["output"], quiet=quiet)
+    if not report["met"]:
+        raise UnmetError("The specification is not met.")
+
+
+COMMANDS = (iv, run, sweep, ac, verify, fit, design)

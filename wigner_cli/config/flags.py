@@ -11,7 +11,7 @@ KEYS: dict[str, dict[str, str]] = {
     "run": {},
     "sweep": {name: f"sweep.{name}" for name in (*_RANGE, "rate", "independent", *_SPREAD)},
     "iv": {name: f"sweep.{name}" for name in (*_RANGE, *_SPREAD)} | {"spectra": "output.spectra"},
-    "ac": {name: f"ac.{name}" for name in ("fmin", "fmax", "points")}
+    "ac": {name: f"ac.{name}" for name in (*_RANGE[:4], "fmin", "fmax", "points")}
     | {name: f"sweep.{name}" for name in _SPREAD},
 }
 # What a flag takes the place of, if the config has it.
@@ -35,6 +35,7 @@ def overrides_for(command: str, flags: Mapping[str, Any]) -> list[tuple[str, Any
             overrides += [(f'sweep.vary."{k.replace(chr(34), "")}"', v) for k, v in value.items()]
             continue
         rivals = [rival for rival in _RIVALS.get(name, ()) if flags.get(rival) is None]
-        overrides += [(f"sweep.{rival}", None) for rival in rivals]
+        rivals += ["from"] * (keys[name] == "ac.at" and flags.get("from") is None)
+        overrides += [(f"{keys[name].partition('.')[0]}.{rival}", None) for rival in rivals]
         overrides.append((keys[name], value))
     return overrides

@@ -1,14 +1,18 @@
-"""A key that a fit may change, as a number of order one."""
+"""A key that a fit or a design may change, as a number of order one."""
 
+import contextlib
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from wigner_cli.config.keys import assign, measure_at, split_key
+from wigner_cli.config.keys import assign, measure_at, parse_value, split_assignment, split_key
 from wigner_cli.config.layers import resolve_layers
 from wigner_cli.config.loading import as_given, revised
 from wigner_cli.config.models import Config, resolved
-from wigner_cli.errors import SettingError
+from wigner_cli.config.text import shown
+from wigner_cli.config.units import Measure
+from wigner_cli.errors import InputError, SettingError
 
 _FITTABLE = ("device", "materials", "scattering", "contacts", "circuit")
 _UNSET = {"scattering.relaxation_time": 100.0, "device.area": 1.0}
@@ -37,12 +41,7 @@ class Free:
 
 def free_key(config: Config, key: str, typical_resistance: float) -> Free:
     """`typical_resistance` is the measured diode's V/J, in Ω µm²."""
-    measure = measure_at(key)
-    if measure is None or split_key(key)[0] not in _FITTABLE:
-        revised(config, [(key, 1.0)])  # names a misspelt key, with its cure
-        raise SettingError(
-            f"{key}: cannot be fitted. Free a number of the device or its scattering."
-        )
+    measure = _measure(config, key)
     present, low, high = _present(config, key), measure.low, measure.high
     if key == "device.contact_resistance":
         scale = 0.2 * typical_resistance
@@ -67,6 +66,71 @@ def free_key(config: Config, key: str, typical_resistance: float) -> Free:
         min(math.log(high / present) - 1e-6, _WIDEST),
     )
     return Free(key, measure.unit, present, None, min(max(0.0, bounds[0]), bounds[1]), bounds)
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """Its place is 0 at one bound and 1 at the other. Positive keys go by their logarithm."""
+
+    key: str
+    unit: str
+    low: float
+    high: float
+    origin: float | None
+    """The config's own value."""
+    monolayer: float | None
+    """In nm, for the thickness of a built-in material."""
+
+    def value(self, place: float) -> float:
+        if self.low > 0:
+            return float(f"{self.low * (self.high / self.low) ** place:.6g}")
+        return float(f"{self.low + (self.high - self.low) * place:.6g}")
+
+    def place(self, value: float | None) -> float:
+        if value is None:
+            return 0.5
+        low, value, high = self.low, min(max(value, self.low), self.high), self.high
+        return math.log(value / low, high / low) if low > 0 else (value - low) / (high - low)
+
+    @property
+    def whole_monolayers(self) -> range:
+        low, high = (each / (self.monolayer or math.inf) for each in (self.low, self.high))
+        return range(max(math.ceil(low - 1e-6), 1), math.floor(high + 1e-6) + 1)
+
+
+def bounded_keys(config: Config, free: Mapping[str, Any] | Iterable[str]) -> list[Bounded]:
+    """From texts `KEY=LOW:HIGH`, or from keys and their two bounds."""
+    if not isinstance(free, Mapping):
+        free = dict(
+            split_assignment(text, "--free", "device.layers.well.thickness=3:7") for text in free
+        )
+    return [_bounded(config, key, bounds) for key, bounds in free.items()]
+
+
+def _bounded(config: Config, key: str, bounds: Any) -> Bounded:
+    measure = _measure(config, key)
+    ends = [*map(parse_value, bounds.split(":"))] if isinstance(bounds, str) else bounds
+    if not hasattr(ends, "__len__") or len(ends) != 2:
+        raise SettingError(f"{key}: {shown(bounds)} is not two bounds. Write them as in 3:7.")
+    # A bound is valid wherever the key would be, and may have a unit or count monolayers.
+    low, high = sorted(_present(revised(config, [(key, end)]), key) or 0.0 for end in ends)
+    if low == high:
+        raise SettingError(f"{key}: its bounds are the same. Move one, or set it with --set.")
+    monolayer = None
+    if split_key(key)[-1] == "thickness":
+        with contextlib.suppress(InputError):  # the material is not built in
+            monolayer = _present(revised(config, [(key, "1 ML")]), key)
+    return Bounded(key, measure.unit, low, high, _present(config, key) or None, monolayer)
+
+
+def _measure(config: Config, key: str) -> Measure:
+    measure = measure_at(key)
+    if measure is None or split_key(key)[0] not in _FITTABLE:
+        revised(config, [(key, 1.0)])  # names a misspelt key, with its cure
+        raise SettingError(
+            f"{key}: cannot be fitted. Free a number of the device or its scattering."
+        )
+    return measure
 
 
 def _present(config: Config, key: str) -> float | None:

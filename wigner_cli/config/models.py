@@ -223,7 +223,7 @@ class Solver(Table):
     klimas_width: f.Blur | None = None
     """The filter's k₀; by default 1/Y."""
     threads: f.Workers | None = None
-    """For `split`. By default whatever measures fastest."""
+    """For `modal` and `split`. By default as many as are free and pay."""
 
 
 class Output(Table):
@@ -282,8 +282,16 @@ class Sweep(Table):
 
 
 class Ac(Table):
-    """For `wigner ac`, whose flags override it."""
+    """For `wigner ac`, whose flags override it. Without biases it takes `bias.voltage`."""
 
+    start: f.Voltage | None = Field(default=None, alias="from")
+    """The first bias; by default 0."""
+    to: f.Voltage | None = None
+    """The last bias."""
+    step: f.VoltageStep | None = None
+    """By default a twentieth of the range."""
+    at: tuple[f.Voltage, ...] | None = None
+    """These biases, in place of a range."""
     fmin: f.LowestFrequency = 10.0
     """The lowest frequency."""
     fmax: f.Frequency = 10_000.0

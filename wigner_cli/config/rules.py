@@ -105,6 +105,13 @@ def _choices(config: Config) -> Iterator[str]:
             )
         if not 0 < len(config.sweep.at) <= limits.SWEEP_POINTS:
             yield f"sweep.at: give from 1 to {limits.SWEEP_POINTS:,} biases."
+    if config.ac.at is not None:
+        if (config.ac.start, config.ac.to, config.ac.step) != (None, None, None):
+            yield "ac.at: conflicts with a range. Give the biases, or `to` with a step."
+        if not 0 < len(config.ac.at) <= limits.CURVES:
+            yield f"ac.at: give from 1 to {limits.CURVES} biases."
+    elif config.ac.to is None and (config.ac.start is not None or config.ac.step):
+        yield "ac.to: is missing. Give the last bias with --to, or a list with --at."
     if config.ac.fmin > config.ac.fmax:
         yield "ac.fmin: is above ac.fmax. Swap them."
 

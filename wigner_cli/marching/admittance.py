@@ -11,6 +11,7 @@ The mean is the second order, a test of linearity. If that is large, an undistur
 much of it is drift.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,7 +78,9 @@ def _rise_width(plan: Plan) -> float:
     return float(min(1.5 / (2 * np.pi * plan.config.ac.fmax / GHZ), 20.0))
 
 
-def _respond(plan: Plan, state: State, scale: float, amplitude: float, pulse: Pulse) -> _Response:
+def _respond(
+    plan: Plan, state: State, bias: float, scale: float, amplitude: float, pulse: Pulse
+) -> _Response:
     """`scale` is a conductance that counts as large, for a response that itself ends near zero."""
     dt, width = plan.grid.dt, _rise_width(plan)
     corners = np.arange(int(12 * width / dt) + 2) * dt
@@ -89,7 +92,7 @@ def _respond(plan: Plan, state: State, scale: float, amplitude: float, pulse: Pu
         scheme = new_scheme(plan)
         scheme.restore(state)
         scheme.expect_signal(amplitude)
-        waveform = Waveform(corners, plan.config.bias.voltage + sign * rise)
+        waveform = Waveform(corners, bias + sign * rise)
         return _Particles(March(scheme, waveform), stride, pulse)
 
     runs = [started(1), started(-1)]
@@ -118,14 +121,17 @@ def _respond(plan: Plan, state: State, scale: float, amplitude: float, pulse: Pu
     return _Response(times, voltage, current, second, died_away, len(runs) * last)
 
 
-def measure(plan: Plan, frequencies: Real, pulse: Pulse) -> Outcome:
-    """`frequencies` are in GHz."""
-    bias = plan.config.bias.voltage
+def measure(
+    plan: Plan, frequencies: Real, pulse: Pulse, *, bias: float | None = None, swept: bool = False
+) -> Outcome:
+    """`frequencies` are in GHz. A `swept` bias is on the branch that a sweep from zero reaches."""
+    bias = plan.config.bias.voltage if bias is None else bias
     try:
-        march, watch = settle_at(plan, near_steady(plan, bias, pulse), bias, pulse, tightness=3.0)
+        scheme = near_steady(plan, bias, pulse, swept=swept)
+        march, watch = settle_at(plan, scheme, bias, pulse, tightness=3.0)
         outcome = Outcome("steady", steps=march.step, time=march.time)
         if watch.verdict == "steady":
-            _measure_around(plan, march, frequencies, outcome, pulse)
+            _measure_around(plan, march, bias, frequencies, outcome, pulse)
             return outcome
     except DivergedError as error:
         return Outcome("diverged", warnings={"diverged": str(error)})
@@ -142,9 +148,9 @@ def measure(plan: Plan, frequencies: Real, pulse: Pulse) -> Outcome:
 
 
 def _measure_around(
-    plan: Plan, march: March, frequencies: Real, outcome: Outcome, pulse: Pulse
+    plan: Plan, march: March, bias: float, frequencies: Real, outcome: Outcome, pulse: Pulse
 ) -> None:
-    scheme, profile, bias = march.scheme, march.profile(), plan.config.bias.voltage
+    scheme, profile = march.scheme, march.profile()
     found = check_steady(plan, scheme, profile, bias)
     outcome.warnings = check_state(plan, scheme, profile) | found.warnings
     outcome.status = (
@@ -153,7 +159,7 @@ def _measure_around(
     current = float(profile.terminals[CURRENT])
     scale = plan.current_scale(current, bias) / (abs(bias) + plan.device.left.thermal_energy)
     for amplitude in plan.config.ac.amplitude / 5.0 ** np.arange(3):
-        response = _respond(plan, scheme.state(), scale, amplitude, pulse)
+        response = _respond(plan, scheme.state(), bias, scale, amplitude, pulse)
         outcome.time += response.steps * plan.grid.dt
         outcome.steps += response.steps
         if response.second_order <= _MOST_SECOND_ORDER or not response.died_away:
@@ -195,13 +201,18 @@ def _measure_around(
     }
 
 
-def plan_admittance(config: Config, stored: Described | None = None) -> Plan:
+def plan_admittance(
+    config: Config, stored: Described | None = None, biases: Sequence[float] = ()
+) -> Plan:
     """The reservoirs' inductance is left out of the march, and added to its result."""
     if config.bias.waveform == "table" or not config.contacts.inject:
         key = "bias.waveform" if config.contacts.inject else "contacts.inject"
         raise SettingError(f"{key}: leaves no operating point for an admittance. Remove it.")
     alone = config.model_copy(update={"circuit": None})
-    plan = make_plan(alone, Waveform.constant(config.bias.voltage), stored)
+    span = Waveform.constant(config.bias.voltage)
+    if biases:
+        span = Waveform(np.arange(2.0), np.array([min(biases), max(biases)]))
+    plan = make_plan(alone, span, stored)
     if circuit := plan.device.circuit:
         resistive = replace(circuit, series_inductance=0.0)
         plan = replace(plan, device=replace(plan.device, circuit=resistive))

@@ -48,19 +48,23 @@ def _equilibrate(plan: Plan, scheme: Scheme, pulse: Pulse, *, thoroughly: bool) 
             march.run(scheme.steps_to_adjust, [], pulse)
 
 
-def near_steady(plan: Plan, bias: float, pulse: Pulse) -> Scheme:
+def near_steady(plan: Plan, bias: float, pulse: Pulse, *, swept: bool = False) -> Scheme:
     """A scheme from which a step to `bias` settles, for studies that have no use for the transient.
 
     Where there is one steady state only, it starts from the steady solver's. Elsewhere it starts
-    from equilibrium, so that the branch that is found never depends on this shortcut.
+    from equilibrium, so that the branch that is found never depends on this shortcut. But a
+    `swept` bias starts from the branch that a sweep from zero reaches.
     """
     device = plan.device
     thermal = device.scattering is not None and device.scattering.target == "thermal"
     wanted = (
         thermal and device.initial == "equilibrium" and plan.config.time.warm_start is not False
     )
-    same = plan.grid.shares_steady_model
-    state = plan.reference.only_state(bias, same_model=same) if wanted and bias else None
+    state, same = None, plan.grid.shares_steady_model
+    if wanted and bias and swept:
+        state = next(iter(plan.reference.branches(bias)), None)
+    elif wanted and bias:
+        state = plan.reference.only_state(bias, same_model=same)
     if state is None:
         return at_rest(plan, pulse)
     scheme, window, whole = new_scheme(plan), plan.window, plan.window.whole.stack

@@ -16,14 +16,16 @@ from wigner_cli.config.models import Config, Sweep
 from wigner_cli.monitor import Pulse
 from wigner_cli.notices import keep_worst
 from wigner_cli.parallel.biases import directions, listed_biases
-from wigner_cli.physics.constants import AMPS_PER_CM2, PER_CM3
+from wigner_cli.physics.constants import AMPS_PER_CM2, FARADS_PER_CM2, PER_CM3
 from wigner_cli.physics.device import Device
+from wigner_cli.results.merits import in_file_units
 from wigner_cli.results.outcome import Outcome
 from wigner_cli.results.points import onto
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve, Place
 from wigner_cli.steady.doubts import doubts
 from wigner_cli.steady.states import MOST_LEVELS, SteadyState
+from wigner_cli.steady.zero_bias import near_zero
 
 ENERGIES = 400
 MOST_CHOSEN = 600  # points of one direction
@@ -118,6 +120,7 @@ def spell(
             row = _row(curve.state(place), device, x, outcome, spectra=config.output.spectra)
             rows.append(row | {"point": point, "direction": direction})
             reached(place.bias)
+        outcome.columns["near_zero"] = in_file_units(near_zero(curve))
     except _SpellOverError:
         mark = uuid.uuid4().bytes
         outcome.state = curve.checkpoint() | {
@@ -126,7 +129,7 @@ def spell(
         }
         _under_way.clear()
         _under_way[mark] = curve
-    outcome.columns = {"rows": rows, "bistable": curve.bistable()}
+    outcome.columns |= {"rows": rows, "bistable": curve.bistable()}
     return outcome
 
 
@@ -146,6 +149,8 @@ def _row(
         "bias": state.bias,
         "status": "steady",
         "current": current,
+        "conductance": state.slopes.conductance * AMPS_PER_CM2,
+        "capacitance": state.slopes.capacitance * FARADS_PER_CM2,
         "diode_voltage": state.terminal_voltage,
         "fermi_left": state.fermi,
         "fermi_right": state.fermi - state.voltage,

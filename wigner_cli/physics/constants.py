@@ -11,3 +11,5 @@ PER_CM2 = 1e14  # one electron per nm², in cm⁻²
 AMPS_PER_CM2 = 1.602176634e10  # one electron per nm² and fs, in A/cm²
 GHZ = 1e6  # one cycle per fs, in GHz
 CM2_PER_UM2 = 1e-8
+FARADS_PER_CM2 = AMPS_PER_CM2 * 1e-15
+"""In one electron per nm² and V."""

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from wigner_cli.arrays import Real
 from wigner_cli.errors import InputError
-from wigner_cli.physics.constants import CM2_PER_UM2
-from wigner_cli.results import design
+from wigner_cli.physics.constants import BOLTZMANN, CM2_PER_UM2
+from wigner_cli.results import merits
 from wigner_cli.results.container import Record
 from wigner_cli.results.reader import Stored
 
@@ -62,7 +62,8 @@ def legs(stored: Stored) -> list[Leg]:
 
 
 def _steady_legs(stored: Stored) -> list[Leg]:
-    extras = ("diode_voltage", "oscillation_amplitude", "oscillation_frequency", "noise_floor")
+    extras = ["diode_voltage", "oscillation_amplitude", "oscillation_frequency", "noise_floor"]
+    extras += ["conductance", "capacitance"]
     names = ["bias", "current", "status", *(name for name in extras if name in stored)]
     columns = {name: stored[name] for name in names}
     curves, directions, varied = stored["curve_index"], stored["direction"], parameters(stored)
@@ -161,7 +162,7 @@ def hysteresis(one: tuple[Real, Real], other: tuple[Real, Real]) -> list[float] 
     return [float(bias[first]), float(bias[last])]
 
 
-def _jumps(entry: Record, folds: list[list[float]], bias: Real) -> Record:
+def jumps(entry: Record, folds: list[list[float]], bias: Real) -> Record:
     """The bistable ranges that the biases reach, and whether the fall to the valley has a jump."""
     folds = [fold for fold in folds if min(map(abs, fold)) <= np.abs(bias).max()]
     low, high = (
@@ -182,6 +183,20 @@ def _listed(bias: Real, current: Real, area: float | None) -> list[Record]:
     ]
 
 
+def _near_zero(stored: Stored, leg: Leg) -> Record | None:
+    """By the steady solver, or else from samples within a thermal voltage."""
+    kelvin = leg.parameters.get("device.temperature", stored.config["device"]["temperature"])
+    solved: Record | None = stored.record.get("near_zero", {}).get(str(leg.curve))
+    if solved or "diode_voltage" in leg.columns:
+        return solved
+    return merits.from_samples(*_sorted(leg), BOLTZMANN * kelvin)
+
+
+def is_along_curve(stored: Stored) -> bool:
+    """Whether it holds admittances at a range of biases."""
+    return stored.kind == "ac" and "bias" in stored
+
+
 def describe_curves(stored: Stored) -> list[Record]:
     """One entry for each curve, direction and polarity."""
     everything = [leg for leg in legs(stored) if leg.direction != "unstable"]
@@ -195,19 +210,20 @@ def describe_curves(stored: Stored) -> list[Record]:
             side = np.flatnonzero(bias * sign >= 0)[::sign]
             half = (bias[side][::sign], current[side][::sign])
             entries.append(
-                {"parameters": leg.parameters, "direction": leg.direction, "polarity": polarity}
+                {"index": leg.curve, "parameters": leg.parameters}
+                | {"direction": leg.direction, "polarity": polarity}
                 | landmarks(bias[side], current[side])
                 | {"hysteresis_V": hysteresis(half, _sorted(back[0])) if back else None}
                 | {"both_ways": bool(back)}
             )
             area = area_of(stored, leg.parameters)
-            entries[-1] |= design.of_curve(entries[-1], area)
+            entries[-1] |= merits.of_curve(entries[-1], area)
             folds = stored.record.get("bistable", {}).get(str(leg.curve), [])
-            entries[-1] |= _jumps(entries[-1], [r for r in folds if r[0] * sign > 0], bias[side])
+            entries[-1] |= jumps(entries[-1], [r for r in folds if r[0] * sign > 0], bias[side])
             if "point" in stored and len(bias) <= _FEW_BIASES:
                 entries[-1]["currents"] = _listed(bias[side], current[side], area)
             if "point" in stored:
-                entries[-1]["curvature_per_V"] = design.curvature_at_zero(bias, current)
+                entries[-1] |= merits.at_zero(_near_zero(stored, leg), area)
             if "current_left" in leg.columns:
                 left = _sorted(leg, "current_left")[1]
                 entries[-1]["left_contact"] = landmarks(bias[side], left[side])

@@ -8,6 +8,7 @@ import numpy as np
 
 from wigner_cli.errors import WignerError
 from wigner_cli.results import tables
+from wigner_cli.results.curves import is_along_curve
 from wigner_cli.results.reader import Stored
 
 
@@ -31,7 +32,7 @@ def dataset(stored: Stored) -> Any:
         variables, attrs=attributes | {"config": json.dumps(stored.config)}
     )
     data = data.set_coords([n for n in ("bias", "direction", *stored.varied) if n in stored])
-    along, keys = "curve", stored.varied
+    along, keys = "curve", stored.varied + ["bias"] * is_along_curve(stored)
     if "point" in stored:
         labels = stored["direction"]
         repeats = len(

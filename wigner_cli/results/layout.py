@@ -43,6 +43,7 @@ UNITS = {
     "frequency": "GHz",
     "conductance": "S/cm^2",
     "susceptance": "S/cm^2",
+    "capacitance": "F/cm^2",
 }
 PROFILES = ("density", "current_density", "potential")
 

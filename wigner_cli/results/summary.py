@@ -3,13 +3,18 @@
 import math
 from collections import Counter
 from collections.abc import Iterator
+from itertools import groupby
 
 from wigner_cli.results import periodic
 from wigner_cli.results.container import Record
 from wigner_cli.results.curves import area_of, describe_curves, parameter_label
 from wigner_cli.results.reader import Stored
 
-_INTERNAL = ("id", "every", "interfaces", "statuses", "worst", "barriers", "edition", "bistable")
+_INTERNAL = (
+    *("id", "every", "interfaces", "statuses", "worst", "barriers", "edition"),
+    *("bistable", "near_zero"),
+)
+_FEW_ADMITTANCES = 2
 
 
 def summarise(stored: Stored) -> Record:
@@ -44,13 +49,18 @@ def _in_circuit_units(curve: Record) -> Record:
 
 def _also(figures: Record, key: str) -> str:
     """The same for the device's area, if it has one. The key ends in its unit."""
-    return f" ({figures[key]:.4g} {key.rpartition('_')[2]})" if key in figures else ""
+    unit = "V/W" if key.endswith("_V_W") else key.rpartition("_")[2].replace("ohm", "Ω")
+    return f" ({figures[key]:.4g} {unit})" if key in figures else ""
 
 
 def as_text(name: str, summary: Record, *, warnings: bool = True) -> str:
     lines = [f"{name}: {summary['kind']}, {summary['status']}", *_progress(summary)]
-    for curve in summary.get("curves", []):
-        lines += _admittance(curve) if summary["kind"] == "ac" else _curve(curve)
+    curves = summary.get("curves", [])
+    if summary["kind"] == "ac" and len({curve["bias_V"] for curve in curves}) > _FEW_ADMITTANCES:
+        lines += _admittances(curves)
+    else:
+        for curve in curves:
+            lines += _admittance(curve) if summary["kind"] == "ac" else _curve(curve)
     if warnings:
         lines += [f"warning: {warning}" for warning in summary["warnings"]]
     elif summary["warnings"]:
@@ -160,7 +170,11 @@ def _curve(curve: Record) -> Iterator[str]:
         listed = ", and ".join("from {:.4g} to {:.4g} V".format(*r) for r in folds[:3])
         yield f"  bistable {listed}" + f", and in {len(folds) - 3} more ranges" * (len(folds) > 3)
     if (curvature := curve.get("curvature_per_V")) is not None:
-        yield f"  curvature I″/I′ at zero bias {curvature:.2g} /V"
+        yield (
+            f"  at zero bias {curve['zero_bias_resistance_ohm_cm2']:.3g} Ω cm²"
+            f"{_also(curve, 'zero_bias_resistance_ohm')}, curvature I″/I′ {curvature:.3g} /V,"
+            f" responsivity {curve['responsivity_A_W']:.3g} A/W{_also(curve, 'responsivity_V_W')}"
+        )
     if (left := curve.get("left_contact")) and left["peak"]:
         yield "  at the left contact, without displacement current: " + ", ".join(
             f"{name} {left[name]['current_A_cm2']:.4g} A/cm² at {left[name]['bias_V']:.4g} V"
@@ -185,3 +199,22 @@ def _admittance(curve: Record) -> Iterator[str]:
         end = curve["negative_conductance_ends_GHz"]
         yield f"  negative conductance ends {f'at {end:.4g} GHz' if end else 'above this band'}"
         yield "    that is the highest frequency of oscillation, with all that lies in series"
+
+
+def _admittances(curves: list[Record]) -> Iterator[str]:
+    """A row for each bias."""
+    for label, group in groupby(curves, lambda curve: parameter_label(_but_bias(curve))):
+        yield from [f"curve      {label}"] * bool(label)
+        yield f"{'V':>8}{'J, A/cm²':>13}{'G, S/cm²':>13}{'C, F/cm²':>13}   gain ends, GHz"
+        for curve in group:
+            cells = f"{curve['bias_V']:8.4g}"
+            if "conductance_S_cm2" in curve:
+                names = "current_A_cm2", "conductance_S_cm2", "capacitance_F_cm2"
+                cells += "".join(f"{curve[name]:13.4g}" for name in names)
+                end = curve["negative_conductance_ends_GHz"]
+                cells += (f"{end:17.4g}" if end else "  above this band") * (curve[names[1]] < 0)
+            yield cells + f"   {curve['status']}" * (curve["status"] != "steady")
+
+
+def _but_bias(curve: Record) -> Record:
+    return {key: value for key, value in curve["parameters"].items() if key != "bias.voltage"}

@@ -10,15 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from wigner_cli.errors import InputError
+from wigner_cli.results import merits
 from wigner_cli.results.curves import area_of, legs, parameters
-from wigner_cli.results.design import curvature
 from wigner_cli.results.layout import PROFILES, UNITS
 from wigner_cli.results.reader import Stored
+from wigner_cli.results.summary import summarise
 
 Table = dict[str, NDArray[Any]]
 _TRACE = ("bias", "current", "current_left", "current_right", "diode_voltage", "circuit_current")
 SPECTRA = "spectra. `wigner iv --spectra` keeps them"
 _MOMENTS = ("norm", "mean_position", "width")
+_OF_ADMITTANCE = (
+    *("bias_V", "current_A_cm2", "conductance_S_cm2", "capacitance_F_cm2"),
+    "highest_oscillation_GHz",
+)
+_OF_ADMITTANCE_WITH_AREA = ("current_mA", "conductance_mS", "capacitance_fF")
 
 
 def require(stored: Stored, name: str, what: str) -> None:
@@ -120,18 +126,22 @@ def _iv(stored: Stored, time: float | None, bias: float | None) -> Table:
         labels = {"direction": leg.direction} | leg.parameters
         parts.append(first | {k: np.full(count, v) for k, v in labels.items()} | leg.columns)
         if "point" in stored:
-            parts[-1]["curvature_per_V"] = curvature(first["bias"], first["current"])
+            parts[-1]["curvature_per_V"] = merits.curvature(first["bias"], first["current"])
         elif floor := stored.record.get("noise_floor_A_cm2"):
             parts[-1]["noise_floor"] = np.full(count, floor)
         if area := area_of(stored, leg.parameters):
             parts[-1]["current_mA"] = 1e3 * area * first["current"]
+        for name, unit, scale in (("conductance", "mS", 1e3), ("capacitance", "fF", 1e15)):
+            if name in leg.columns:  # behind the columns that a marched curve has too
+                parts[-1][name] = parts[-1].pop(name)
+                parts[-1] |= {f"{name}_{unit}": scale * area * leg.columns[name]} if area else {}
     if not parts:
         raise InputError(f"{stored.path}: nothing was saved yet of its I-V curve.")
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
 def _admittance(stored: Stored, time: float | None, bias: float | None) -> Table:
-    require(stored, "conductance", "admittance")
+    require(stored, "susceptance", "admittance")
     columns = {name: stored[name] for name in ("frequency", "conductance", "susceptance")}
     columns["capacitance_F_cm2"] = capacitance(stored)
     if (areas := _areas(stored)) is not None:
@@ -139,7 +149,44 @@ def _admittance(stored: Stored, time: float | None, bias: float | None) -> Table
             f"{name}_mS": 1e3 * areas * stored[name] for name in ("conductance", "susceptance")
         }
         columns["capacitance_fF"] = 1e15 * areas * columns["capacitance_F_cm2"]
-    return _flat(stored, columns)
+    biases = np.array([[curve["bias_V"]] for curve in stored.record["curves"]])
+    return _flat(stored, columns) | {"bias": _flat(stored, columns | {"bias": biases})["bias"]}
+
+
+def _figures(stored: Stored, time: float | None, bias: float | None) -> Table:
+    """A row for each curve, or for each admittance."""
+    summary, area = summarise(stored), "device.area" in stored or bool(area_of(stored))
+    if stored.kind == "run":
+        raise InputError(
+            f"{stored.path}: is one run, and has no curve. See `wigner inspect --json`."
+        )
+    if stored.kind == "ac":
+        names = _OF_ADMITTANCE + _OF_ADMITTANCE_WITH_AREA * area
+        rows = [
+            each["parameters"] | merits.flat(each, names) | {"status": each["status"]}
+            for each in summary["curves"]
+        ]
+    else:
+        rows = _figures_of_curves(summary["curves"], area=area)
+    if not rows:
+        raise InputError(f"{stored.path}: nothing was saved yet of its curves.")
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+def _figures_of_curves(entries: list[dict[str, Any]], *, area: bool) -> list[dict[str, Any]]:
+    """On the way out from zero bias. With both polarities, the second's names begin `negative_`."""
+    polarities = sorted({entry["polarity"] for entry in entries}, reverse=True)
+    rows, names = [], merits.curve_names(area=area)
+    for index in dict.fromkeys(entry["index"] for entry in entries):
+        own = [entry for entry in entries if entry["index"] == index]
+        own.sort(key=lambda each: (each["direction"] == "up") != (each["polarity"] == "positive"))
+        sides = [next((each for each in own if each["polarity"] == p), {}) for p in polarities]
+        row = own[0]["parameters"] | merits.flat(sides[0], names)
+        row |= merits.flat(own[0], merits.zero_bias_names(area=area))
+        for side in sides[1:]:
+            row |= {f"negative_{name}": value for name, value in merits.flat(side, names).items()}
+        rows.append(row)
+    return rows
 
 
 def capacitance(stored: Stored) -> NDArray[Any]:
@@ -174,6 +221,7 @@ _TABLES: dict[str, Callable[[Stored, float | None, float | None], Table]] = {
     "wigner": _wigner,
     "iv": _iv,
     "admittance": _admittance,
+    "figures": _figures,
     "levels": _levels,
     "transmission": _transmission,
 }

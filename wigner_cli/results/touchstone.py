@@ -13,8 +13,8 @@ from wigner_cli.results.reader import Stored
 _REFERENCE_OHMS = 50
 
 
-def touchstone_paths(result: Path, count: int, varied: bool) -> list[Path]:
-    stems = [f"{result.stem}_{index}" for index in range(count)] if varied else [result.stem]
+def touchstone_paths(result: Path, count: int, several: bool) -> list[Path]:
+    stems = [f"{result.stem}_{index}" for index in range(count)] if several else [result.stem]
     return [result.with_name(f"{stem}.s1p") for stem in stems]
 
 
@@ -22,7 +22,7 @@ def touchstone_files(result: Path) -> list[Path]:
     """Those that an existing result has left beside it."""
     with contextlib.suppress(InputError), Stored(result) as stored:
         if stored.kind == "ac":
-            paths = touchstone_paths(result, stored.record["tasks"], bool(stored.varied))
+            paths = touchstone_paths(result, stored.record["tasks"], "curve" in stored)
             curves = stored.record.get("curves", [])
             return [paths[curve["index"]] for curve in curves if curve["area_cm2"]]
     return []
@@ -32,7 +32,7 @@ def write_touchstone(stored: Stored) -> list[Path]:
     """One file beside the result for each curve that has an area and an admittance."""
     if stored.count("conductance") == 0:
         return []
-    paths = touchstone_paths(stored.path, stored.record["tasks"], bool(stored.varied))
+    paths = touchstone_paths(stored.path, stored.record["tasks"], "curve" in stored)
     admittances = np.atleast_2d(stored["conductance"] + 1j * stored["susceptance"])
     written = []
     for curve, admittance in zip(stored.record["curves"], admittances, strict=True):

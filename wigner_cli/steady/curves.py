@@ -42,7 +42,7 @@ class Curve:
         pulse: Pulse = lambda: None,
         saved: State | None = None,
     ) -> None:
-        self._device, self._resolution, self._saved = device, resolution, saved or {}
+        self.device, self._resolution, self._saved = device, resolution, saved or {}
         self.pulse = pulse
         self.stepped: Callable[[float], None] = lambda bias: None
         """Hears how far a trace has come, whenever `checkpoint` may be taken."""
@@ -56,7 +56,7 @@ class Curve:
 
     def trace(self, sign: int) -> Trace:
         if sign not in self._traces:
-            device = self._device if sign > 0 else self._device.mirrored()
+            device = self.device if sign > 0 else self.device.mirrored()
             solver, prefix = Solver(device, self._resolution, lambda: self.pulse()), f"{sign} "
             saved = {
                 k.removeprefix(prefix): v for k, v in self._saved.items() if k.startswith(prefix)
@@ -85,7 +85,7 @@ class Curve:
 
     def _crossings(self, bias: float) -> list[float]:
         """The stable ones. A ballistic state depends on no other, so it needs no trace."""
-        if not bias or is_direct(self._device):
+        if not bias or is_direct(self.device):
             return []
         trace = self.trace(_sign(bias))
         trace.reach(abs(bias))

@@ -28,7 +28,7 @@ class Slopes(NamedTuple):
     """The largest change of the displacement in the stack, electrons per nm² and V."""
 
 
-def slopes(solver: Solver, point: Point) -> Slopes:
+def slopes(solver: Solver, point: Point, settled: float = _SETTLED) -> Slopes:
     """NaN where they cannot be found. A fixed drop has no capacitance."""
     model = solver.model
     if model.scattering is None:
@@ -36,17 +36,19 @@ def slopes(solver: Solver, point: Point) -> Slopes:
         rise = np.diff([solver.ballistic(voltage).current for voltage in near])[0] / np.ptp(near)
         change = np.zeros(model.size)
     else:
-        change, rise = _per_volt(solver, point)
+        change, rise = _per_volt(solver, point, settled)
     displacement = -np.diff(change[model.nodes]) / model.mesh.elastance
     largest = displacement[np.argmax(np.abs(displacement))] if model.drop is None else np.nan
     terminal = solver.circuit.at_rest(1.0, rise)[0]
     return Slopes(float(rise / terminal), float(largest / terminal))
 
 
-def _per_volt(solver: Solver, point: Point) -> tuple[Real, float]:
+def _per_volt(solver: Solver, point: Point, settled: float) -> tuple[Real, float]:
     """Of the state, and of the current."""
-    model, about = solver.model, point.about
-    found = model.integrals(about, point.grid)
+    model, about, grid = solver.model, point.about, point.grid
+    if not point.voltage:  # nothing flows at rest, so that grid has not resolved any flux
+        grid = model.integrals(about + _SMALL_EV * point.slope / point.slope[-1], grid).grid
+    found = model.integrals(about, grid)
     linear = Linearised(model, about, found)
     unit, matters = linear.unit(found), solver.matters(linear)
 
@@ -65,6 +67,6 @@ def _per_volt(solver: Solver, point: Point) -> tuple[Real, float]:
         past.append(np.array([np.append(change, 0) + step, np.append(step[:-1] * matters, 0)]))
         before, (change, (rise,)) = rise, np.split(mixed(np.array(past)), [-1])
         size = max(np.abs(past[-1][1]).max() / reach, abs(rise - before) / max(abs(rise), level))
-        if not size > _SETTLED:
+        if not size > settled:
             break
     return (change, float(rise)) if size < _USABLE else (np.nan * change, np.nan)

@@ -138,12 +138,13 @@ class Solver:
         *,
         renewals: int = 2,
         sloped: bool = False,
+        tolerance: float | None = None,
     ) -> Point:
         """A linear form serves as long as it can, with Anderson's mixing for what it misses.
 
         The first is that of a point `near` by. With `sloped`, the slopes are the new state's own.
         """
-        model, tolerance, grid = self.model, self._share, None
+        model, tolerance, grid = self.model, tolerance or self._share, None
         state = self.stepped(near.state, guess - near.state) if near else model.admissible(guess)
         if near and (apart := np.abs(state - near.state)[model.nodes].max()) < _SAME_GRID_EV:
             # Two grids disagree a little, which would swamp a short step.

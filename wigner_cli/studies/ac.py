@@ -8,6 +8,7 @@ from wigner_cli.marching.admittance import band, measure, plan_admittance
 from wigner_cli.marching.records import begin_record, planned, warm_up
 from wigner_cli.monitor import Monitor
 from wigner_cli.parallel.batch import Batch, run_batch
+from wigner_cli.parallel.biases import admittance_biases
 from wigner_cli.parallel.variations import Variation, add_varied, variations, varied_cells
 from wigner_cli.parallel.workers import Task
 from wigner_cli.physics.constants import CM2_PER_UM2
@@ -39,17 +40,22 @@ def _notes(config: Config) -> dict[str, str]:
 
 def ac(config: Config, destination: Destination, monitor: Monitor) -> None:
     with writing(config, destination, "ac", monitor) as (config, writer):
-        curves = variations(config, ("sweep.", "ac."), monitor)
-        paths = touchstone_paths(destination.path, len(curves), bool(config.sweep.vary))
+        along = config.ac.to is not None or bool(config.ac.at)
+        curves = variations(config, ("sweep.", "ac.", *["bias."] * along), monitor)
+        biases = admittance_biases(config.ac, len(curves))
+        count, several = len(curves) * max(len(biases), 1), along or bool(config.sweep.vary)
+        paths = touchstone_paths(destination.path, count, several)
         for path in paths * any(curve.config.device.area for curve in curves):
             refuse_to_replace(path, destination.force or destination.resume)
-        run_batch(_batch(config, curves, writer), config, writer)
+        run_batch(_batch(config, curves, biases, writer), config, writer)
     with Stored(destination.path) as stored:
         write_touchstone(stored)
 
 
-def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
-    plans = planned([curve.config for curve in curves], plan_admittance, writer)
+def _batch(config: Config, curves: list[Variation], biases: list[float], writer: Writer) -> Batch:
+    """Without `biases`, each curve has its own."""
+    each, planner = max(len(biases), 1), partial(plan_admittance, biases=biases)
+    plans = planned([curve.config for curve in curves], planner, writer, each)
     writer.ledger.add(_notes(config))
     begin_record(writer, plans, [curve.label for curve in curves])
     if any(len(plan.window.x) for plan in plans) and config.ac.fmax > _WINDOW_HOLDS_GHZ:
@@ -57,34 +63,38 @@ def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
             "The outer layers are taken as reservoirs. Above about 2 THz that can move Y by 10 %;"
             " grid.window = false marches them too."
         )
-    frequencies, varied, count = band(config), bool(config.sweep.vary), len(curves)
+    frequencies, several = band(config), bool(config.sweep.vary or biases)
     layout = Layout("ac")
-    if varied:
-        layout.grow("curve", count, "<i8")
+    if several:
+        layout.grow("curve", len(curves) * each, "<i8")
         layout.axis("frequency", frequencies)
         layout.add(("curve",), "status", dtype=TEXT)
+        layout.add(("curve",), *["bias"] * bool(biases))
         add_varied(layout, "curve", curves)
     else:
         layout.grow("frequency", len(frequencies))
-    layout.add(("curve", "frequency")[not varied :], "conductance", "susceptance")
+    layout.add(("curve", "frequency")[not several :], "conductance", "susceptance")
+
+    def bias_of(index: int) -> float:
+        return biases[index % each] if biases else curves[index].config.bias.voltage
 
     def task(index: int, state: State | None, shared: bool) -> Task:
-        return partial(
-            measure, plans[index].on_one_thread() if shared else plans[index], frequencies
-        )
+        plan = plans[index // each].on_one_thread() if shared else plans[index // each]
+        return partial(measure, plan, frequencies, bias=bias_of(index), swept=bool(biases))
 
     def store(index: int, outcome: Outcome) -> None:
-        curve = curves[index]
-        if varied:
-            row = outcome.columns | {"curve": index, "status": outcome.status} | varied_cells(curve)
-            writer.append("curve", layout.row("curve", row))
+        curve, bias = curves[index // each], bias_of(index)
+        if several:
+            row = outcome.columns | {"curve": index, "status": outcome.status, "bias": bias}
+            writer.append("curve", layout.row("curve", row | varied_cells(curve)))
         elif outcome.columns:
             writer.append("frequency", outcome.columns | {"frequency": frequencies})
         entry = {"index": index, "parameters": curve.values, "status": outcome.status}
         area = (curve.config.device.area or 0.0) * CM2_PER_UM2
-        entry |= {"bias_V": curve.config.bias.voltage, "area_cm2": area or None} | outcome.summary
+        entry |= {"bias_V": bias, "area_cm2": area or None} | outcome.summary
         entries = [*writer.record.get("curves", []), entry]
         writer.record["curves"] = sorted(entries, key=lambda entry: entry["index"])
-        writer.record["bias_V"] = curve.config.bias.voltage
+        writer.record["bias_V"] = bias
 
-    return Batch(layout, curves, task, store, partial(warm_up, plans, writer.monitor))
+    steps, ready = [f"{bias:g} V" for bias in biases], partial(warm_up, plans, writer.monitor)
+    return Batch(layout, curves, task, store, ready, steps or [""])

@@ -1,186 +1,199 @@
-"""A SPICE subcircuit from an I-V result: `wigner export`.
-
-    anode ─ R_s ─┬─ I(V_late) ─┬─ cathode,   τ dV_late/dt = V − V_late
-                 └───── C ─────┘
-
-I(V) is a sum of rounded corners, √((V − V_i)² + w_i²), so that every derivative is smooth and it
-goes on as a straight line beyond its range. The delay gives Y = G/(1 + iωτ) + iωC.
-"""
+"""A SPICE subcircuit from an I-V result, and perhaps an admittance: `wigner export`."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wigner_cli._version import __version__
-from wigner_cli.arrays import Real
+from wigner_cli.config.build import build_device
+from wigner_cli.config.editions import in_todays_keys
 from wigner_cli.config.fields import AREA
+from wigner_cli.config.loading import load
 from wigner_cli.errors import InputError
-from wigner_cli.physics.constants import CM2_PER_UM2
-from wigner_cli.results.curves import legs
+from wigner_cli.monitor import Monitor
+from wigner_cli.physics.collisions import ASSUMED_TIME_FS
+from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
+from wigner_cli.results.checkpoint import differences
 from wigner_cli.results.files import write_whole
 from wigner_cli.results.reader import Stored
+from wigner_cli.results.spice.curve import SteadyCurve, samples_of
+from wigner_cli.results.spice.dynamics import Admittances, Dynamics, admittances_of
+from wigner_cli.results.spice.netlist import netlist
 
-_AIM = 0.003  # of the largest current
-_MOST_CORNERS = 60
-_JUMP = 0.25
-
-
-@dataclass(frozen=True, eq=False)
-class _Smooth:
-    centres: Real
-    widths: Real
-    weights: Real
-    """Of V, and then of each corner."""
-
-    def basis(self, voltage: Real) -> Real:
-        """Every term vanishes at zero voltage."""
-        corners = np.hypot(voltage[:, None] - self.centres, self.widths)
-        return np.column_stack([voltage, corners - np.hypot(self.centres, self.widths)])
-
-    def __call__(self, voltage: Real) -> Real:
-        return np.asarray(self.basis(voltage) @ self.weights)
-
-    def expression(self, v: str) -> list[str]:
-        rest = self.weights[1:] @ np.hypot(self.centres, self.widths)
-        terms = zip(self.weights[1:], self.centres, self.widths, strict=True)
-        return [f"{self.weights[0]:.15e}*{v} {-rest:+.15e}"] + [
-            f"+ {a:+.15e}*sqrt(({v}{-c:+.15e})*({v}{-c:+.15e})+{w * w:.15e})" for a, c, w in terms
-        ]
+_MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering")
+_CANDIDATES, _CHECKED = (0.25, 0.5, 0.75), 12  # in each interval, and in all
+_COARSE = 0.02
+_ROUNDING_UP = 1.05  # as the very worst bias lies between those that are tried
 
 
-def _smooth(voltage: Real, current: Real) -> _Smooth:
-    """Corners are added where the misfit is largest, to a curve that keeps the samples' shape."""
-    from scipy.interpolate import PchipInterpolator
-
-    dense = np.interp(np.arange(0, len(voltage) - 0.99, 0.2), np.arange(len(voltage)), voltage)
-    wanted = PchipInterpolator(voltage, current)(dense)
-    weight = 1 / np.sqrt(np.abs(wanted) + 0.05 * np.abs(current).max())  # the valley counts too
-    knots = list(np.linspace(voltage[0], voltage[-1], 5))
-    while True:
-        centres = np.sort(knots)
-        gaps = np.diff(centres)
-        model = _Smooth(centres[1:-1], 0.7 * np.minimum(gaps[1:], gaps[:-1]), np.empty(0))
-        weights = np.linalg.lstsq(
-            model.basis(dense) * weight[:, None], wanted * weight, rcond=1e-12
-        )[0]
-        model = _Smooth(model.centres, model.widths, weights)
-        misfit = np.abs(model(dense) - wanted)
-        if misfit.max() < _AIM * np.abs(current).max() or len(knots) > _MOST_CORNERS:
-            return model
-        worst = np.clip(np.searchsorted(centres, dense[np.argmax(misfit)]), 1, len(gaps))
-        near = np.arange(max(worst - 2, 0), min(worst + 1, len(gaps)))
-        widest = near[np.argmax(gaps[near] * np.where(near == worst - 1, 2.5, 1.0))]
-        knots.append(centres[widest] + gaps[widest] / 2)
-
-
-def _samples(stored: Stored) -> tuple[Real, Real]:
-    """Terminal voltage and A/cm², on the way out from zero bias."""
-    if "point" not in stored or stored.varied:
-        raise InputError(
-            f"{stored.path}: is not one curve of steady points. Make one with `wigner iv`, without"
-            " --vary."
-        )
-    outward, inward = {0.0: 0.0}, dict[float, float]()
-    for leg in legs(stored):
-        voltage = leg.columns.get("diode_voltage", leg.columns["bias"])
-        for v, j, status in zip(
-            voltage, leg.columns["current"], leg.columns["status"], strict=True
-        ):
-            if status == "steady" and leg.direction != "unstable" and abs(v) > 1e-9:
-                (outward if (v > 0) == (leg.direction == "up") else inward)[float(v)] = float(j)
-    for sign in (1, -1):
-        if not any(v * sign > 0 for v in outward):
-            outward |= {v: j for v, j in inward.items() if v * sign > 0}
-    if len(outward) < 5:
-        raise InputError(
-            f"{stored.path}: has fewer than five steady points. Trace more of the curve."
-        )
-    voltage, current = np.array(sorted(outward.items())).T
-    return voltage, current
-
-
-def _dynamics(stored: Stored, resistance: float) -> dict[str, float]:
-    """C in F/cm² and τ in s, behind `resistance` in Ω cm². The band is that of gain, or 1 THz."""
-    from scipy.optimize import least_squares
-
-    curves = stored.record.get("curves", [])
-    if stored.kind != "ac" or not any("conductance_S_cm2" in curve for curve in curves):
-        raise InputError(f"{stored.path}: holds no admittance. Make one with `wigner ac`.")
-    values = np.atleast_2d(stored["conductance"] + 1j * stored["susceptance"])
-    values = values[np.isfinite(values).all(axis=1)]
-    frequency = stored["frequency"]
-    top = max(curve.get("negative_conductance_ends_GHz") or 0.0 for curve in curves) or 1000.0
-    rows = (frequency > 0) & (frequency <= max(0.75 * top, frequency[min(2, len(frequency) - 1)]))
-    omega, inner = 2e9 * np.pi * frequency[rows], (values / (1 - values * resistance))[:, rows]
-    slow = np.array([[c["conductance_S_cm2"]] for c in curves if "conductance_S_cm2" in c])
-    slow = slow / (1 - slow * resistance)
-
-    def misfit(x: Real) -> Real:
-        model = slow / (1 + 1e-13j * omega * x[1]) + 1e-7j * omega * x[0]
-        relative = ((model - inner) / np.abs(inner)).ravel()
-        return np.concatenate([relative.real, relative.imag])
-
-    found = least_squares(misfit, [3.0, 1.0], bounds=([1e-3, 1e-3], np.inf))
-    return {
-        "capacitance": 1e-7 * float(found.x[0]),
-        "delay_s": 1e-13 * float(found.x[1]),
-        "highest_GHz": float(frequency[rows][-1]),
-        "admittance_misfit": float(np.hypot(*np.split(found.fun, 2)).max()),
-    }
-
-
-def export(stored: Stored, admittance: Stored | None, path: Path, size: object) -> dict[str, Any]:
+def export(
+    stored: Stored, admittance: Stored | None, path: Path, size: object, monitor: Monitor
+) -> dict[str, Any]:
     """Write the subcircuit, and give what its header says. `size` is an area, bare in µm²."""
-    device = stored.config["device"]
     if path.suffix.lower() in (".h5", ".toml") or not re.fullmatch(
         r"[A-Za-z0-9_][\w-]*", path.stem, re.ASCII
     ):
         raise InputError(
             f"{path}: cannot name a subcircuit. Use letters and digits, as in -o rtd.cir."
         )
-    voltage, density = _samples(stored)
+    samples, area = samples_of(stored), _area(stored, size) * CM2_PER_UM2
+    found = admittances_of(admittance) if admittance else None
+    if admittance:
+        _refuse_other_model(stored, admittance)
+    resistance = stored.config["device"].get("contact_resistance", 0.0) * CM2_PER_UM2
+    curve = SteadyCurve(samples, max(resistance, found.resistance if found else 0.0))
+    dynamics = Dynamics(curve, found) if found else None
+    if admittance and dynamics and not len(dynamics.bias):
+        raise InputError(
+            f"{admittance.path}: has no bias on the curve of {stored.path}. Find it at a bias from"
+            f" {samples.voltage[0]:.3g} to {samples.voltage[-1]:.3g} V that is not bistable."
+        )
+    solved = "conductance" in stored
+    report: dict[str, Any] = {
+        "name": path.stem,
+        "area_um2": float(f"{area / CM2_PER_UM2:.12g}"),
+        "range_V": _range(stored, curve),
+        "misfit_against": "new points" if solved else "each point left out",
+        "series_resistance_ohm": curve.resistance / area,
+    }
+    report["misfit"] = (
+        _misfit_at_new_points(stored, curve, report["range_V"], monitor)
+        if solved
+        else curve.misfit_by_leaving_out()
+    )
+    report["warnings"] = list(_doubts(stored, curve, report))
+    if admittance and found and dynamics:
+        report |= _of_dynamics(dynamics, found, area)
+        unused = sorted(found.left_out + dynamics.off_curve)
+        report["warnings"] += [
+            f"{admittance.path.name}: {', '.join(f'{v:g}' for v in unused)} V is left out, as it is"
+            " not steady, lies beyond the curve, or is on another branch."
+        ] * bool(unused)
+    report["warnings"] += _carried(stored, admittance)
+    notes = [*description(report), *(f"Warning: {each}" for each in report["warnings"])]
+    write_whole(path, netlist(path.stem, notes, curve, dynamics, area).encode("ascii"))
+    return report
+
+
+def _area(stored: Stored, size: object) -> float:
     try:
-        area = device.get("area") if size is None else AREA.read(size)
+        area = stored.config["device"].get("area") if size is None else AREA.read(size)
     except ValueError as error:
         raise InputError(f"--area: {error}") from None
     if not area:
         raise InputError(
             f"{stored.path}: has no device.area, and SPICE needs amperes. Give --area."
         )
-    if admittance and {**admittance.config["device"], "area": 0} != {**device, "area": 0}:
+    return float(area)
+
+
+def _model(stored: Stored) -> dict[str, Any]:
+    """The tables that say which device was solved, and by which equations."""
+    config = in_todays_keys(dict(stored.config), stored.record.get("edition", 1))
+    model = {name: dict(config.get(name, {})) for name in _MODEL}
+    model["device"].pop("area", None)
+    if stored.command == "iv" and (
+        model["scattering"] or model["electrostatics"]["model"] != "fixed"
+    ):
+        model["scattering"] = {"relaxation_time": ASSUMED_TIME_FS} | model["scattering"]
+        model["scattering"]["target"] = "thermal"
+    return model
+
+
+def _refuse_other_model(stored: Stored, admittance: Stored) -> None:
+    if varied := [key for key in admittance.varied if key != "bias.voltage"]:
         raise InputError(
-            f"{admittance.path}: is of another device than {stored.path}. Use one config."
+            f"{admittance.path}: varies {varied[0]}, so it is of several devices. Repeat"
+            " `wigner ac` without --vary."
         )
-    ohms = device.get("contact_resistance", 0.0) / area
-    current = density * area * CM2_PER_UM2
-    inner = voltage - ohms * current
-    rising = inner > np.maximum.accumulate(np.append(-np.inf, inner[:-1])) + 1e-9
-    model = _smooth(inner[rising], current[rising])
-    largest = np.abs(current).max()
-    steps = np.abs(np.diff(current)) / largest
-    jumps = np.flatnonzero(
-        (steps > _JUMP) & (np.diff(voltage) < 0.01 * np.ptp(voltage)) | ~rising[1:]
+    if changed := list(differences("run", _model(stored), _model(admittance))):
+        raise InputError(
+            f"{admittance.path}: is of another device or model than {stored.path}:"
+            f" {'; '.join(changed[:3])}. Use one config for both, with a scattering.relaxation_time"
+            ' and the target "thermal".'
+        )
+
+
+def _range(stored: Stored, curve: SteadyCurve) -> list[float]:
+    """Zero counts if the points reach it, or come as near as they lie to one another."""
+    voltage = curve.samples.voltage
+    others = voltage[voltage != 0]
+    reaches = (stored["bias"] == 0).any() or np.abs(others).min() < 1.01 * np.diff(others).max()
+    return [float(each) for each in (voltage if reaches else others)[[0, -1]]]
+
+
+def _misfit_at_new_points(
+    stored: Stored, model: SteadyCurve, span: list[float], monitor: Monitor
+) -> float:
+    """The steady solver is asked again, wherever its trace and the model differ most."""
+    from wigner_cli.steady.chain import RESOLUTIONS
+    from wigner_cli.steady.curves import Curve
+
+    config, samples = load(stored.config), model.samples
+    device = build_device(config)
+    device = replace(device, circuit=device.circuit and device.circuit.contacts)
+    curve = Curve(device, RESOLUTIONS[config.grid.accuracy], monitor.pulse)
+    curve.stepped = lambda bias: monitor.progress(
+        0.9 * min(abs(bias) / max(map(abs, span)), 1.0), f"checking, at {bias:.3g} V"
     )
-    report: dict[str, Any] = {
-        "name": path.stem,
-        "area_um2": area,
-        "range_V": [float(voltage[0]), float(voltage[-1])],
-        "misfit": float(np.abs(model(inner) - current)[rising].max() / largest),
-        "series_resistance_ohm": ohms,
-        "warnings": [
-            f"The curve jumps at {voltage[i]:.3g} V, where the diode is bistable. The model has one"
-            " branch, with a steep step there, and no hysteresis of its own."
-            for i in jumps[:1]
-        ],
+    starts, widths = (
+        each[~samples.jumps] for each in (samples.voltage[:-1], np.diff(samples.voltage))
+    )
+    biases = (starts[:, None] + widths[:, None] * _CANDIDATES).ravel()
+    suspects = []
+    for bias in biases[(biases > span[0]) & (biases < span[1])].tolist():
+        places = curve.branches(bias, span[bias > 0])
+        suspects.append(min((model.miss(bias, curve.about(p) * AMPS_PER_CM2), p) for p in places))
+    states = (curve.state(place) for _, place in sorted(suspects)[-_CHECKED:])
+    misses = [model.miss(s.bias, s.current * AMPS_PER_CM2) for s in states if s.converged]
+    return _ROUNDING_UP * max(misses, default=0.0)
+
+
+def _doubts(stored: Stored, curve: SteadyCurve, report: dict[str, Any]) -> Iterator[str]:
+    samples = curve.samples
+    if samples.jumps.any():
+        first = np.flatnonzero(samples.jumps)[
+            np.argmin(np.abs(samples.voltage[:-1][samples.jumps]))
+        ]
+        yield (
+            "The curve jumps between {:.4g} and {:.4g} V, where the diode is bistable. The model"
+            " has one branch, with a steep step there that its misfit leaves out, and no hysteresis"
+            " of its own."
+        ).format(*samples.voltage[first : first + 2])
+    if report["misfit"] > _COARSE:
+        yield (
+            f"The points are too far apart: between them the model is up to {report['misfit']:.0%}"
+            " off. Trace the curve with `wigner iv`, without --step or --at."
+        )
+    if samples.left_out:
+        yield f"{stored.path.name}: {samples.left_out} points are not steady, and are left out."
+
+
+def _carried(*inputs: Stored | None) -> list[str]:
+    found: dict[str, str] = {}
+    for stored in filter(None, inputs):
+        if stored.record["status"] in ("running", "interrupted"):
+            found[str(stored.path)] = f"{stored.path.name} is unfinished. Go on with --resume."
+        for text in stored.record["warnings"].values():
+            found.setdefault(text, f"{stored.path.name}: {text}")
+    return list(found.values())
+
+
+def _of_dynamics(dynamics: Dynamics, found: Admittances, area: float) -> dict[str, Any]:
+    """The first two are those where the conductance is least."""
+    (own, between), (farads, seconds, _) = dynamics.misfits(), dynamics.parameters.T
+    rows = zip(dynamics.bias, farads * area, seconds, own, strict=True)
+    names = "bias_V", "capacitance_F", "delay_s", "misfit"
+    return {
+        "capacitance_F": float(farads[np.argmin(dynamics.slope)] * area),
+        "delay_s": float(seconds[np.argmin(dynamics.slope)]),
+        "highest_GHz": float(found.frequency[-1]),
+        "admittance_misfit": _ROUNDING_UP * max(float(own.max()), between or 0.0),
+        "admittances": [dict(zip(names, map(float, row), strict=True)) for row in rows],
     }
-    if admittance:
-        report |= _dynamics(admittance, ohms * area * CM2_PER_UM2)
-        report["capacitance_F"] = report.pop("capacitance") * area * CM2_PER_UM2
-    write_whole(path, _netlist(report, model).encode("ascii"))
-    return report
 
 
 def description(report: dict[str, Any]) -> list[str]:
@@ -188,36 +201,32 @@ def description(report: dict[str, Any]) -> list[str]:
         "{name}: a diode of {area_um2:g} um^2. Its pins are the anode and the cathode.".format(
             **report
         ),
-        "It holds from {:.4g} to {:.4g} V, and goes on as a straight line beyond.".format(
+        "It holds from {:.4g} to {:.4g} V. Beyond that it is a straight line, and no model.".format(
             *report["range_V"]
         ),
-        f"Its misfit is at most {report['misfit']:.2%} of the largest current.",
+        "Its misfit is at most {misfit:.2%} of the largest current, at {misfit_against}.".format(
+            **report
+        ),
     ]
     if "capacitance_F" not in report:
         return [*lines, "It has no capacitance and no delay, so it holds for DC only."]
+    rows = report["admittances"]
+    within = "Up to {highest_GHz:.4g} GHz the admittance is within {admittance_misfit:.1%}".format(
+        **report
+    )
+    if len(rows) == 1:
+        return [
+            *lines,
+            f"C = {1e15 * report['capacitance_F']:.4g} fF, and the conductance is delayed by"
+            f" {1e15 * report['delay_s']:.4g} fs.",
+            f"{within}, at {rows[0]['bias_V']:g} V. It is not known at other biases.",
+        ]
+    biases, farads, seconds, misfits = np.array([list(row.values()) for row in rows]).T
     return [
         *lines,
-        f"C = {1e15 * report['capacitance_F']:.4g} fF, and the conductance is delayed by"
-        f" {1e15 * report['delay_s']:.4g} fs.",
-        f"Up to {report['highest_GHz']:.4g} GHz the admittance is then within"
-        f" {report['admittance_misfit']:.1%}, at the bias where it was found.",
+        f"From {biases[0]:g} to {biases[-1]:g} V, C is {1e15 * farads.min():.3g} to"
+        f" {1e15 * farads.max():.3g} fF and the delay {1e15 * seconds.min():.3g} to"
+        f" {1e15 * seconds.max():.3g} fs. Beyond that they stay as at its ends.",
+        f"{within}, and at half of these biases within {np.median(misfits):.1%}."
+        + " It is not known between them." * (len(rows) < 3),
     ]
-
-
-def _netlist(report: dict[str, Any], model: _Smooth) -> str:
-    ohms = report["series_resistance_ohm"]
-    inner = "inner" if ohms else "anode"
-    lines = [f"* {line}" for line in (*description(report), *report["warnings"])]
-    lines += [f"* Written by wigner {__version__}.", f".subckt {report['name']} anode cathode"]
-    lines += [f"Rs anode inner {ohms:.9e}"] * bool(ohms)
-    seen = f"V({inner},cathode)"
-    if "capacitance_F" in report:
-        lines += [
-            f"Cd {inner} cathode {report['capacitance_F']:.9e}",
-            f"Gl 0 late {inner} cathode 1",
-            "Rl late 0 1",
-            f"Cl late 0 {report['delay_s']:.9e}",
-        ]
-        seen = "V(late)"
-    first, *rest = model.expression(seen)
-    return "\n".join([*lines, f"Bd {inner} cathode I = {first}", *rest, ".ends", ""])

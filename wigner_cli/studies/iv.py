@@ -82,6 +82,7 @@ def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
     room = (room + MOST_CHOSEN) * 3 if settings.both_ways else room
     x = writer.stored_axis("x", common_axis([mesh.x for mesh in meshes]))
     layout = point_layout(room * len(curves), x, circuit=any(c.config.circuit for c in curves))
+    layout.add(("point",), "conductance", "capacitance")
     layout.axis("level", np.arange(1.0, MOST_LEVELS + 1))
     layout.add(("point", "level"), "level_energy", "level_width")
     if config.output.spectra:
@@ -121,3 +122,5 @@ def _store(
         cells = {"point": offset + row["point"], "curve_index": index} | varied_cells(curve)
         writer.append("point", layout.row("point", row | cells))
     writer.record.setdefault("bistable", {})[str(index)] = outcome.columns["bistable"]
+    if "near_zero" in outcome.columns:
+        writer.record.setdefault("near_zero", {})[str(index)] = outcome.columns["near_zero"]

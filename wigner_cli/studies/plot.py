@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 KINDS = (
     *("overview", "iv", "current", "voltage", "bands", "wigner", "density", "spectrum"),
-    *("transmission", "admittance", "capacitance", "animation"),
+    *("transmission", "admittance", "conductance", "capacitance", "figures", "animation"),
 )
 
 

@@ -15,7 +15,8 @@ from matplotlib.figure import Figure
 
 from wigner_cli.errors import InputError
 from wigner_cli.physics.measurement import Measurement
-from wigner_cli.results.figures import iv, lines, maps
+from wigner_cli.results.curves import is_along_curve
+from wigner_cli.results.figures import iv, lines, maps, trends
 from wigner_cli.results.figures.style import PANEL_INCHES, SETTINGS
 from wigner_cli.results.files import write_whole
 from wigner_cli.results.reader import Stored
@@ -93,6 +94,8 @@ def panels(path: Path | None, count: int) -> Iterator[list[Axes]]:
 
 def _overview(files: list[Stored], choices: Choices) -> list[str]:
     stored = files[0]
+    if all(map(is_along_curve, files)):
+        return trends.names_for(files)
     if stored.kind == "ac":
         return ["conductance", "susceptance"]
     if len(files) > 1 or choices.measured:
@@ -123,6 +126,10 @@ def draw(files: list[Stored], kind: str, path: Path | None, choices: Choices) ->
     if kind == "animation":
         return _animate(files[0], path or Path())
     groups = {"overview": _overview(files, choices), "admittance": ["conductance", "susceptance"]}
+    if kind == "figures":
+        groups[kind] = trends.names_for(files)
+    elif kind in trends.SLOPES and (kind == "conductance" or any(map(trends.has_slopes, files))):
+        groups[kind] = [trends.SLOPES[kind]]
     names = groups.get(kind, [kind])
     if choices.measured and "iv" not in names:
         raise InputError("--measured goes over an I-V curve. Use --kind iv, with a result of `iv`.")
@@ -130,13 +137,18 @@ def draw(files: list[Stored], kind: str, path: Path | None, choices: Choices) ->
         for axes, name in zip(all_axes, names, strict=True):
             if name == "iv":
                 iv.iv(axes, files, choices.measured)
+            elif name in trends.TITLES:
+                trends.draw(axes, files, name)
             elif name in _OVERLAYS:
                 _OVERLAYS[name](axes, files)
             else:
                 _STATES[name](axes, files[0], choices.moment)
         _rescale(all_axes[0], choices)
         for axes, name in zip(all_axes, names, strict=True):
-            if axes.get_xlabel() == all_axes[0].get_xlabel() and name in _OVERLAYS:
+            if axes.get_xlabel() == all_axes[0].get_xlabel() and name in (
+                *_OVERLAYS,
+                *trends.TITLES,
+            ):
                 axes.set(xscale=all_axes[0].get_xscale(), xlim=all_axes[0].get_xlim())
     return cast(Figure, all_axes[0].figure)
 

@@ -1,11 +1,13 @@
 """Panels of curves against time and frequency. Each overlays all the files that it is given."""
 
+from itertools import zip_longest
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from wigner_cli.arrays import Real
 from wigner_cli.results import tables
-from wigner_cli.results.curves import area_of, parameter_label, parameters
+from wigner_cli.results.curves import area_of, is_along_curve, parameter_label, parameters
 from wigner_cli.results.figures.style import current_unit, legend, plain, second_scale, time_unit
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.tables import require
@@ -20,9 +22,11 @@ def label(files: list[Stored], stored: Stored, *parts: str) -> str:
 
 
 def _labels(files: list[Stored], stored: Stored) -> list[str]:
-    return [
-        label(files, stored, parameter_label(row, stored)) for row in parameters(stored) or [{}]
-    ]
+    rows = [parameter_label(row, stored) for row in parameters(stored)]
+    if is_along_curve(stored):
+        biases = [f"{bias:g} V" for bias in stored["bias"]]
+        return [label(files, stored, *parts) for parts in zip_longest(rows, biases, fillvalue="")]
+    return [label(files, stored, row) for row in rows or [""]]
 
 
 def common_area(files: list[Stored]) -> float | None:
@@ -102,7 +106,7 @@ def against_frequency(axes: Axes, files: list[Stored], name: str) -> None:
     """`name` is conductance, susceptance or capacitance."""
     scale, unit, own = (1e6, "µF/cm²", "fF") if name == "capacitance" else (1e-6, "MS/cm²", "mS")
     for stored in files:
-        require(stored, "conductance", "admittance")
+        require(stored, "susceptance", "admittance")
         rows = tables.capacitance(stored) if name == "capacitance" else stored[name]
         for values, text in zip(np.atleast_2d(rows), _labels(files, stored), strict=True):
             axes.plot(

@@ -15,7 +15,7 @@ from wigner_cli.schemes.modal.grid import ModalGrid
 NOTHING, ANCHORS, FRAMES, BASES = range(4)
 """What is due. Each brings those before it along, and the zones' μ come with the anchors."""
 
-_FERMIS_FS, _UNREST = 40.0, 0.3  # μ is renewed so often, while one has moved by so many k_B T
+_FERMIS_FS, _UNREST = 40.0, 0.2  # μ is renewed so often, while a degenerate one is so far off
 _YOUNGEST_FS, _OLDEST_FS = 10.0, 200.0
 # A frame is renewed once δU times its age passes one of these times the grid's `drift`, or times a
 # small signal's amplitude. Each costs about 0.2 % of a transient's current.

@@ -10,14 +10,15 @@ from wigner_cli.schemes.modal import passes
 from wigner_cli.schemes.modal.basis import Basis
 from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import electrons_of, rows
+from wigner_cli.schemes.modal.team import Team
 
 _UNTAPERED = 1 / 3  # of the largest separation. Beyond it ρ fades, so that f does not ring in k.
 
 
 class Sampler:
-    def __init__(self, model: Model, cells: Cells) -> None:
+    def __init__(self, model: Model, cells: Cells, team: Team) -> None:
         grid, stack, elements = model.grid, model.device.stack, model.elements
-        self._grid, self._cells = grid, cells
+        self._grid, self._cells, self._team = grid, cells, team
         self._margin = len(grid.k) // 2
         self._spacing = float(grid.faces[1] - grid.faces[0])
         steps = np.arange(-self._margin, len(cells.x) + self._margin)
@@ -35,18 +36,20 @@ class Sampler:
         if self._known[0] is not bases:
             values = passes.in_range(self._values[self._inside])
             self._known = bases, [passes.in_range(values @ passes.in_range(b.waves)) for b in bases]
-        pairs = zip(rhos, self._known[1], strict=True)
-        parts = [electrons_of(rho.astype(np.float32), waves) for rho, waves in pairs]
+        singles = [rho.astype(np.float32) for rho in rhos]
+        parts = self._team.map(electrons_of, singles, self._known[1])
         return np.asarray(np.sum(parts, axis=0, dtype=float))
 
     def wigner(self, bases: Sequence[Basis], rhos: Sequence[Real], density: Real) -> Real:
         """(node, k). The transform of Re ρ + Im ρ is Hartley's."""
         values = passes.in_range(self._values / np.sqrt(self._stretch)[:, None])
-        matrix = np.zeros((len(values),) * 2, np.float32)
-        for basis, rho in zip(bases, rhos, strict=True):
+
+        def correlations(basis: Basis, rho: Real) -> Real:
             waves = passes.in_range(values @ passes.in_range(basis.waves))
             mixed = (rows(waves) @ rho.astype(np.float32)).reshape(waves.shape)
-            matrix += np.tensordot(mixed, waves, axes=([0, 2], [0, 2]))
+            return np.tensordot(mixed, waves, axes=([0, 2], [0, 2]))
+
+        matrix = np.sum(self._team.map(correlations, bases, rhos), axis=0)
         steps = np.arange(1 - self._margin, self._margin)
         nodes = self._margin + np.arange(len(density))[:, None]
         correlation = matrix[nodes + steps, nodes - steps] * self._cells.stretch[:, None]

@@ -22,6 +22,7 @@ from wigner_cli.schemes.base import Guess, Profile, Scheme
 from wigner_cli.schemes.grid import Request
 from wigner_cli.schemes.modal import doubts, passes
 from wigner_cli.schemes.modal.basis import Basis, bases_for
+from wigner_cli.schemes.modal.frame import Frame
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.layout import choose_grid
 from wigner_cli.schemes.modal.model import model_of
@@ -52,8 +53,8 @@ class ModalScheme(Scheme):
     def __init__(self, device: Device, grid: ModalGrid, threads: int | None = None) -> None:
         super().__init__(device, grid)
         self._model = model_of(device, grid)
-        self._sampler = Sampler(self._model, self.cells)
         self._clock, self._team = Clock(grid), Team(grid.sizes, threads)
+        self._sampler = Sampler(self._model, self.cells, self._team)
         self.built_in = self._model.built_in
 
     @property
@@ -219,7 +220,7 @@ class ModalScheme(Scheme):
     @one_blas_thread()
     def doubts(self, usual_density: float, usual_current: float) -> Warnings:
         stepper = self._stepper
-        among = [f.among_states(rho) for f, rho in zip(stepper.frames, stepper.rhos(), strict=True)]
+        among = self._team.map(Frame.among_states, stepper.frames, stepper.rhos())
         # A jolt stirs the highest states for a while, and what it sends into a pad soon leaves it.
         if self._clock.is_jolted(self._voltage):
             return doubts.too_few_states(stepper, among, np.inf)

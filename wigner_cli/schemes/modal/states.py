@@ -23,7 +23,7 @@ from wigner_cli.schemes.modal.tiles import SIDE
 _LEAST_ALPHA = 1e-4  # 1/eV: as good as parabolic
 _LEAST_GAP_EV = 0.02
 _REACHES = 1e-6  # of a state's weight
-_NOT_WORTH_TILES = 0.025  # the share of the states that is left out to save a row of tiles
+_NOT_WORTH_TILES_EV = 0.08  # so much of the headroom is given up to save a row of tiles
 FEWEST_STATES = 4
 
 
@@ -86,8 +86,8 @@ class FlatBand:
         weights = np.sum(waves.reshape(shape) ** 2, axis=0)
         kept = np.sum(weights * (energies[: own.shape[1]] < tops[:, None]), axis=0) > _REACHES
         kept[:FEWEST_STATES] = True
-        if 0 < (beyond := kept.sum() % SIDE) <= _NOT_WORTH_TILES * kept.sum():
-            kept[np.flatnonzero(kept)[-beyond:]] = False
+        last_tiles = np.flatnonzero(kept)[max(kept.sum() // SIDE, 1) * SIDE :]
+        kept[last_tiles] = np.any(energies[last_tiles] < tops.max() - _NOT_WORTH_TILES_EV)
         own, waves = own[:, kept], np.ascontiguousarray(waves[:, kept])
         flat = (own.T * self._energies) @ own
         if mixes:

@@ -36,14 +36,17 @@ class Stepper:
             for matrix, out in zip(basis.meters[:DEVICE], meters, strict=True):
                 passes.pack(matrix, out)
         self._shared = Shared(
-            np.zeros(1, TALLY),
-            model.poisson.response.astype(np.float32),
-            model.poisson.share[model.inside],
-            np.zeros(points),
-            passes.singles(2, points),
-            np.zeros(3),
-            *np.zeros((4, zones)),
-            np.zeros(3),
+            tally=np.zeros(1, TALLY),
+            response=model.poisson.response.astype(np.float32),
+            share=model.poisson.share[model.inside],
+            moved=np.zeros(points),
+            induced=passes.singles(2, points),
+            given=np.zeros(3),
+            excess=np.zeros(zones),
+            yields=np.zeros(zones),
+            per_excess=np.zeros(zones),
+            per_unrest=np.zeros(zones),
+            charges=np.zeros(3),
         )
         self._tally = self._shared.tally[0]
         self._scratch = [Scratch.of(bands) for _ in bases]
@@ -95,7 +98,8 @@ class Stepper:
         shared.given[:], shared.yields[:] = (
             np.sum(each, axis=0) for each in zip(*landed, strict=True)
         )
-        shared.excess[:], shared.per_unrest[:] = held - feed.full, 1 / (feed.rise * self.model.kt)
+        shared.excess[:], thin = held - feed.full, feed.rise * self.model.kt
+        shared.per_unrest[:] = np.abs(1 - np.minimum(thin / feed.full, 2.0)) / thin
         shared.per_excess[:] = feed.full / (shared.yields @ feed.full + 1e-300)
         shared.moved[:], self._tally["charge"] = self.reference.moved(rhos), self.charge_of(rhos)
         for each in (self.bands.changes, self.bands.moved, shared.charges):

@@ -41,7 +41,7 @@ TALLY = np.dtype(
         ("due", int),
         ("voltage", float),  # of the frames
         ("bias", float),  # the kick's half angle, for the whole of the bias
-        ("unrest", float),  # the largest change of a zone's μ, in k_B T
+        ("unrest", float),  # the largest change of a zone's μ in k_B T, times its degeneracy
         ("charge", float),  # in the device, by the fluxes into it
     ],
     align=True,

@@ -24,16 +24,14 @@ class Team:
         worth = wanted or max(int(np.sum(sizes**3)) // _LEAST_WORK, 1)
         self._most, self._adapts = min(worth, len(sizes), usable_cores()), wanted is None
         self._alone_until = self._wall = self._served = 0.0
+        self._pool = ThreadPoolExecutor(self._most)  # its threads start on first use
 
     @property
     def threads(self) -> int:
         return self._most if time.monotonic() >= self._alone_until else 1
 
     def map(self, work: Callable[..., _Result], *columns: Iterable[Any]) -> list[_Result]:
-        if (threads := self.threads) == 1:
-            return list(map(work, *columns))
-        with ThreadPoolExecutor(threads) as pool:
-            return list(pool.map(work, *columns))
+        return list((map if self.threads == 1 else self._pool.map)(work, *columns))
 
     def together(self, sizes: Index, work: Callable[[Index, int, Index], bool]) -> None:
         """Each thread calls `work` with the counters, its number and its bands, until done."""
@@ -52,9 +50,8 @@ class Team:
         if len(shares) == 1:
             serve(0)
             return
-        with ThreadPoolExecutor(len(shares) - 1) as pool:
-            others = pool.map(serve, range(1, len(shares)))
-            self._served += min(serve(0), *others)
+        others = self._pool.map(serve, range(1, len(shares)))
+        self._served += min(serve(0), *others)
         self._wall += time.monotonic() - began
         if self._wall > _TRIAL_SECONDS:
             if self._adapts and self._served < _FREE_SHARE * self._wall:

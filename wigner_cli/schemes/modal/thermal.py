@@ -7,6 +7,7 @@ Anderson's mixing.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -64,14 +65,14 @@ def thermal_state(
     for attempt in range(_MOST_BASES):
         built_for, bases = potential, bases_for(team, model, potential, fermis)
         moved = np.inf if attempt == _MOST_BASES - 1 else max(_SAME_BASIS_EV, 10 * tolerance)
-        potential, rhos = _iterate(model, bases, potential, fermis, total, tolerance, moved)
+        potential, rhos = _iterate(team, bases, potential, fermis, total, tolerance, moved)
         if rhos:
             break
     return Thermal(bases, built_for, rhos, potential)
 
 
 def _iterate(
-    model: Model,
+    team: Team,
     bases: Sequence[Basis],
     start: Real,
     fermis: Real,
@@ -80,10 +81,13 @@ def _iterate(
     reach: float,
 ) -> tuple[Real, list[Real]]:
     """Gives no ρ if U ends beyond the `reach` of these bases."""
+    model = bases[0].model
     potential, inside = start, model.inside
     tried: list[tuple[Real, Real]] = []
     for _ in range(_MOST_ITERATIONS):
-        rhos, levels = zip(*(_filled(basis, potential, fermis) for basis in bases), strict=True)
+        rhos, levels = zip(
+            *team.map(partial(_filled, potential=potential, fermis=fermis), bases), strict=True
+        )
         if model.poisson.is_fixed:
             break
         electrons = sum(b.electrons(r) for r, b in zip(rhos, bases, strict=True))

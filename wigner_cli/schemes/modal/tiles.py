@@ -26,8 +26,9 @@ def _picked(builder: Any, first: Any, second: Any, order: Any) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(ir.IntType(32), len(order))(order))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int) -> Any:
-    """To the run of `count` numbers that has this index among such runs."""
+def _pointer(context: Any, builder: Any, kind: Any, place: Any, count: int) -> Any:
+    """To a run of `count` numbers. `place` is an array, and the index among such runs."""
+    array, index = place[:2]
     data = context.make_array(kind)(context, builder, array).data
     first = builder.gep(data, [builder.mul(index, index.type(count))])
     return builder.bitcast(first, Lanes(kind.dtype, count).vector.as_pointer())
@@ -38,13 +39,13 @@ def _row_pointers(context: Any, builder: Any, signature: Any, arguments: Any) ->
     width = builder.extract_value(context.make_array(kind)(context, builder, matrix).shape, 1)
     runs, first = builder.udiv(width, i.type(SIDE)), builder.add(builder.mul(i, width), j)
     indices = (builder.add(first, builder.mul(runs, i.type(row))) for row in range(SIDE))
-    return [_pointer(context, builder, kind, matrix, index, SIDE) for index in indices]
+    return [_pointer(context, builder, kind, (matrix, index), SIDE) for index in indices]
 
 
 def _joined(builder: Any, rows: list[Any]) -> Any:
     while len(rows) > 1:
         order = list(range(2 * rows[0].type.count))
-        rows = [_picked(builder, *rows[i : i + 2], order) for i in range(0, len(rows), 2)]
+        rows = [_picked(builder, rows[i], rows[i + 1], order) for i in range(0, len(rows), 2)]
     return rows[0]
 
 
@@ -88,7 +89,7 @@ def _run(count: int, order: list[int]) -> Any:
     @builtin
     def get(_: Any, vector: Any, index: Any) -> Any:
         def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            run = builder.load(_pointer(context, builder, vector, *arguments, count), align=4)
+            run = builder.load(_pointer(context, builder, vector, arguments, count), align=4)
             return _picked(builder, run, run, order)
 
         return Lanes(vector.dtype, AREA)(vector, types.intp), build
@@ -107,7 +108,7 @@ down = _run(SIDE, [i // SIDE for i in range(AREA)])
 @builtin
 def put_packed(_: Any, vector: Any, index: Any, given: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pointer = _pointer(context, builder, vector, *arguments[:2], AREA)
+        pointer = _pointer(context, builder, vector, arguments, AREA)
         builder.store(arguments[2], pointer, align=4)
 
     return types.none(vector, types.intp, Lanes(vector.dtype, AREA)), build

@@ -1,0 +1,87 @@
+"""The trial devices of a fit or a design: each is solved once, and several at a time."""
+
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import partial
+from typing import Any, Generic, TypeVar
+
+from wigner_cli.config.loading import revised
+from wigner_cli.config.models import Config
+from wigner_cli.cores import usable_cores
+from wigner_cli.errors import InputError, NotSteadyError, WignerError
+from wigner_cli.monitor import Monitor, Pulse
+from wigner_cli.parallel.workers import Processes, WorkerLostError, Workers
+
+_Answer = TypeVar("_Answer")
+Settings = tuple[tuple[str, Any], ...]
+"""Keys and their values."""
+_WORTH_WORKERS_SECONDS = 1.0  # of work so far: about what a worker takes to start
+_POLL_SECONDS = 0.05
+
+
+class Trials(Generic[_Answer]):
+    """`solve` must be picklable. A trial that is invalid or does not converge gives its error."""
+
+    def __init__(
+        self,
+        config: Config,
+        solve: Callable[[Config, Pulse], _Answer],
+        monitor: Monitor,
+        expected: int,
+    ) -> None:
+        self._config, self._solve, self._monitor, self._expected = config, solve, monitor, expected
+        self._jobs, self._spent = config.sweep.jobs or usable_cores(), 0.0
+        self._workers, self._before = Workers(monitor.pulse), 0
+        self.known: dict[Settings, _Answer | WignerError] = {}
+        self.note = ""
+        """For the progress."""
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def otherwise(self, solve: Callable[[Config, Pulse], _Answer]) -> "Trials[_Answer]":
+        """Itself, for another question from now on."""
+        self._solve, self._before, self.known = solve, self._before + len(self.known), {}
+        return self
+
+    def config(self, settings: Settings) -> Config:
+        return revised(self._config, settings)
+
+    def __call__(self, wanted: Iterable[Settings]) -> list[_Answer | WignerError]:
+        wanted = list(wanted)
+        waiting = [each for each in dict.fromkeys(wanted) if each not in self.known]
+        running: dict[Future[Any], Settings] = {}
+        while waiting or running:
+            is_slow = self._spent > _WORTH_WORKERS_SECONDS and self._jobs > 1
+            if is_slow and len(waiting) > 1 and type(self._workers) is Workers:
+                self._workers = Processes(self._jobs)
+            began = time.monotonic()
+            while waiting and len(running) < self._workers.width:
+                task = partial(_tried, self._solve, self._config, settings := waiting.pop(0))
+                running[self._workers.submit(task)] = settings
+            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                self._keep(running.pop(future), future)
+            self._spent += time.monotonic() - began
+            self._monitor.pulse()
+        return [self.known[each] for each in wanted]
+
+    def _keep(self, settings: Settings, future: Future[Any]) -> None:
+        try:
+            self.known[settings] = future.result()
+        except WorkerLostError as error:
+            raise WignerError(
+                f"A worker was lost: {error}. Lower --jobs, to save memory."
+            ) from None
+        count = self._before + len(self.known)
+        share = count / max(self._expected, 1.2 * count)
+        self._monitor.progress(share, ", ".join(filter(None, (f"curve {count}", self.note))))
+
+
+def _tried(
+    solve: Callable[[Config, Pulse], _Answer], config: Config, settings: Settings, pulse: Pulse
+) -> _Answer | WignerError:
+    try:
+        return solve(revised(config, settings), pulse)
+    except (InputError, NotSteadyError) as error:
+        return error

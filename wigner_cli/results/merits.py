@@ -1,0 +1,121 @@
+"""A designer's figures, from an I-V curve."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import AMPS_PER_CM2, FARADS_PER_CM2
+
+Figures = dict[str, Any]
+_RESOLVED = 1e-4  # the least share of the current that its even part must be
+
+_OF_CURVE = (
+    *("peak_bias_V", "peak_current_A_cm2", "valley_bias_V", "valley_current_A_cm2"),
+    *("peak_to_valley_ratio", "power_W_cm2", "delta_V", "delta_current_A_cm2", "bistable_width_V"),
+)
+_OF_CURVE_WITH_AREA = ("peak_current_mA", "valley_current_mA", "delta_current_mA", "power_mW")
+_AT_ZERO = (
+    *("zero_bias_resistance_ohm_cm2", "curvature_per_V", "responsivity_A_W"),
+    "zero_bias_capacitance_F_cm2",
+)
+_AT_ZERO_WITH_AREA = ("zero_bias_resistance_ohm", "responsivity_V_W", "zero_bias_capacitance_fF")
+
+
+def curve_names(*, area: bool) -> tuple[str, ...]:
+    return _OF_CURVE + _OF_CURVE_WITH_AREA * area
+
+
+def zero_bias_names(*, area: bool) -> tuple[str, ...]:
+    return _AT_ZERO + _AT_ZERO_WITH_AREA * area
+
+
+def of_curve(landmarks: Figures, area: float | None) -> Figures:
+    """ΔV and ΔI from peak to valley, and 3ΔIΔV/16, the most that a cubic curve gives a load."""
+    peak, valley = landmarks["peak"], landmarks["valley"]
+    if peak is None:
+        return {}
+    volts, density = (abs(peak[key] - valley[key]) for key in ("bias_V", "current_A_cm2"))
+    figures = {"delta_V": volts, "delta_current_A_cm2": density}
+    figures["power_W_cm2"] = 3 * volts * density / 16
+    if area:
+        for point in (peak, valley):
+            point["current_mA"] = 1e3 * area * point["current_A_cm2"]
+        figures["delta_current_mA"] = 1e3 * area * density
+        figures["power_mW"] = 1e3 * area * figures["power_W_cm2"]
+    return figures
+
+
+def flat(entry: Figures, names: tuple[str, ...]) -> dict[str, float]:
+    """These figures of a curve's summary. NaN for those that it lacks."""
+    known = dict(entry)
+    for mark in ("peak", "valley"):
+        known |= {f"{mark}_{name}": value for name, value in (entry.get(mark) or {}).items()}
+    if "bistable_V" in entry:
+        known["bistable_width_V"] = sum(high - low for low, high in entry["bistable_V"])
+    return {name: math.nan if known.get(name) is None else float(known[name]) for name in names}
+
+
+def in_file_units(near_zero: dict[str, float] | None) -> Figures | None:
+    """Of the steady solver's curve around zero bias."""
+    if near_zero is None:
+        return None
+    capacitance = near_zero["capacitance"] * FARADS_PER_CM2
+    return {
+        "conductance": near_zero["conductance"] * AMPS_PER_CM2,
+        "capacitance": None if math.isnan(capacitance) else capacitance,
+        "voltages": [near_zero[f"voltage_{side}"] for side in ("below", "above")],
+        "currents": [near_zero[f"current_{side}"] * AMPS_PER_CM2 for side in ("below", "above")],
+    }
+
+
+def cubic_at_zero(conductance: float, voltages: Real, currents: Real) -> Polynomial:
+    """J(V), with this slope at zero and through two more points."""
+    powers = np.column_stack([voltages, voltages**2])
+    second, third = np.linalg.solve(powers, currents / voltages - conductance)
+    is_resolved = abs(second * voltages[1]) > _RESOLVED * conductance
+    return Polynomial([0.0, conductance, second * is_resolved + 0.0, third])
+
+
+def at_zero(near_zero: Figures | None, area: float | None) -> Figures:
+    """A detector gives I″/2I′ amperes for each watt that it absorbs."""
+    if near_zero is None:
+        return {"curvature_per_V": None}
+    conductance, capacitance = near_zero["conductance"], near_zero["capacitance"]
+    cubic = cubic_at_zero(conductance, *(np.array(near_zero[n]) for n in ("voltages", "currents")))
+    figures = {
+        "zero_bias_resistance_ohm_cm2": 1 / conductance,
+        "curvature_per_V": float(2 * cubic.coef[2] / conductance),
+        "responsivity_A_W": float(abs(cubic.coef[2]) / conductance),
+        "zero_bias_capacitance_F_cm2": capacitance,
+    }
+    if area:
+        figures["zero_bias_resistance_ohm"] = ohms = 1 / (conductance * area)
+        figures["responsivity_V_W"] = figures["responsivity_A_W"] * ohms
+        figures["zero_bias_capacitance_fF"] = capacitance and 1e15 * area * capacitance
+    return figures
+
+
+def from_samples(bias: Real, current: Real, reach: float) -> Figures | None:
+    """The curve around zero bias, if samples lie within this `reach` on both sides."""
+    sides = [np.flatnonzero((bias * sign > 0) & (bias * sign <= reach)) for sign in (-1, 1)]
+    if not all(map(len, sides)):
+        return None
+    near = [side[np.argmin(np.abs(bias[side]))] for side in sides]
+    conductance = float(np.interp(0, bias[near], current[near] / bias[near]))
+    found = {"voltages": bias[near].tolist(), "currents": current[near].tolist()}
+    return found | {"conductance": conductance, "capacitance": None} if conductance > 0 else None
+
+
+def curvature(bias: Real, current: Real) -> Real:
+    """A detector's I″/I′ in 1/V, from the parabola through each sample and its neighbours."""
+    found = np.full(len(bias), np.nan)
+    steps = np.diff(bias)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = np.diff(current) / steps
+        span = steps[1:] + steps[:-1]
+        first = (slopes[1:] * steps[:-1] + slopes[:-1] * steps[1:]) / span
+        found[1:-1] = 2 * np.diff(slopes) / span / first
+    return np.where(np.isfinite(found), found, np.nan)

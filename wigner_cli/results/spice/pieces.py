@@ -1,0 +1,61 @@
+"""Functions of a voltage in polynomial pieces, which every SPICE can evaluate."""
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator, PPoly
+
+from wigner_cli.arrays import Real
+
+
+def keeping_shape(x: Real, y: Real, slopes: Real) -> Real:
+    """Slopes for which each cubic stays between its two samples, by Fritsch and Carlson's bound.
+
+    Those that are NaN come from the samples alone.
+    """
+    slopes = np.where(np.isnan(slopes), PchipInterpolator(x, y)(x, 1), slopes)
+    chords = np.diff(y) / np.diff(x)
+    for side in (np.append(chords[0], chords), np.append(chords, chords[-1])):
+        slopes = np.clip(slopes, np.minimum(3 * side, 0), np.maximum(3 * side, 0))
+    return slopes
+
+
+def continued(inner: PPoly, first: float, last: float) -> PPoly:
+    """With straight lines of these slopes beyond its ends."""
+    ends, lines = inner.x[[0, -1]], np.zeros((len(inner.c), 2))
+    lines[-2:] = (first, last), inner(ends) - (first, 0.0)
+    knots = np.concatenate([[ends[0] - 1], inner.x, [ends[1] + 1]])
+    return PPoly(np.hstack([lines[:, :1], inner.c, lines[:, 1:]]), knots)
+
+
+def between(x: Real, y: Real) -> PPoly:
+    """Smooth through the samples with no overshoot, and level beyond them."""
+    if len(x) == 1:
+        return PPoly(y[None], np.array([x[0], x[0] + 1]))
+    return continued(PchipInterpolator(x, y), 0.0, 0.0)
+
+
+def from_zero(function: PPoly) -> PPoly:
+    """Its integral."""
+    integral = function.antiderivative()
+    integral.c[-1] -= integral(0.0)
+    return integral
+
+
+def terms(function: PPoly, v: str) -> list[str]:
+    """They add up to it. Each piece is switched on by `sgn`, which at a knot halves both sides.
+
+    So the slope is right there too, where `min` and `max` would lose it.
+    """
+    found, last = [], len(function.x) - 2
+    for index, column in enumerate(function.c.T):
+        start, stop = function.x[index : index + 2]
+        # Counted from the end nearer zero, so that the smallest currents keep their digits.
+        origin = float(np.clip(0.0, start, stop))
+        powers = np.poly1d(column)(np.poly1d([1.0, origin - start])).coeffs
+        powers[-1] *= origin != 0 or abs(function(0.0)) > 1e-9 * np.abs(function.c[-1]).max()
+        value = f"{powers[0] / 2:.12e}"
+        for power in powers[1:]:
+            value = f"({value}*({v}{-origin:+.12e}){power / 2:+.12e})"
+        opens = f"sgn({v}{-start:+.12e})" if index else "1"
+        closes = f"-sgn({v}{-stop:+.12e})" if index < last else "+1"
+        found.append(f"({opens}{closes})*({value})")
+    return found

@@ -1,0 +1,214 @@
+"""Adjusting keys within bounds until a curve's figures meet a specification: `wigner design`."""
+
+import contextlib
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.config import units
+from wigner_cli.config.build import build_device
+from wigner_cli.config.doubts import model_warnings
+from wigner_cli.config.free import Bounded, bounded_keys
+from wigner_cli.config.loading import as_given
+from wigner_cli.config.models import Config
+from wigner_cli.config.writing import toml_text
+from wigner_cli.errors import InputError, SettingError, WignerError
+from wigner_cli.monitor import Monitor
+from wigner_cli.parallel.trials import Settings, Trials
+from wigner_cli.results.files import refuse_to_replace, write_whole
+from wigner_cli.studies.design.appraisal import Appraisal, appraise
+from wigner_cli.studies.design.search import Figures, Search
+from wigner_cli.studies.design.specification import Specification, specification
+from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+
+_DIAGONALS_UP_TO = 3  # thicknesses
+_USUAL_TRIALS = {True: 25, False: 8}  # for each key, with an objective and without
+
+
+class _Design:
+    def __init__(
+        self, keys: Sequence[Bounded], wanted: Specification, trials: Trials[Appraisal]
+    ) -> None:
+        self._keys, self._wanted, self._trials = keys, wanted, trials
+
+    def figures(self, settings: Sequence[Settings]) -> list[Figures]:
+        found = [
+            {} if isinstance(each, WignerError) else each.figures for each in self._trials(settings)
+        ]
+        known = (
+            each.figures for each in self._trials.known.values() if isinstance(each, Appraisal)
+        )
+        best = min(known, key=self._wanted.rank, default={})
+        self._trials.note = ", ".join(
+            f"{name} {best[name]:.4g}" for name in sorted(self._wanted.figures & set(best))
+        )
+        return found
+
+    def best(self, fixed: dict[str, Any], start: dict[str, Any] | None = None) -> Settings:
+        """Of the keys that are not `fixed`. From a given `start` it does not scan."""
+        free = [key for key in self._keys if key.key not in fixed]
+
+        def settings(x: Real) -> Settings:
+            values = fixed | {key.key: key.value(v) for key, v in zip(free, x, strict=True)}
+            return tuple((key.key, values[key.key]) for key in self._keys)
+
+        search = Search(self._wanted, lambda points: self.figures([*map(settings, points)]))
+        first = [key.place(start[key.key] if start else key.origin) for key in free]
+        return settings(search.best(np.array(first), scan=start is None))
+
+    def in_monolayers(self, near: Settings) -> Settings:
+        """The best of the nearest whole numbers, and then of each one's neighbours."""
+        keys, values = [key for key in self._keys if key.monolayer], dict(near)
+        allowed = [key.whole_monolayers for key in keys]
+        exact = np.array([values[key.key] / (key.monolayer or 1.0) for key in keys])
+        ends = np.array([(each[0], each[-1]) for each in allowed]).T
+        moves = [*np.eye(len(keys), dtype=int), *-np.eye(len(keys), dtype=int)]
+        if len(keys) <= _DIAGONALS_UP_TO:
+            moves = [np.array(each) for each in itertools.product((-1, 0, 1), repeat=len(keys))]
+
+        def counted(counts: Real) -> dict[str, Any]:
+            return {key.key: f"{count} ML" for key, count in zip(keys, counts, strict=True)}
+
+        here = np.clip(np.round(exact), *ends).astype(int)
+        while True:
+            around = [here, *(np.clip(here + move, *ends) for move in moves)]
+            found = self.figures([tuple((values | counted(each)).items()) for each in around])
+            index = min(range(len(around)), key=lambda i: self._wanted.rank(found[i]))
+            if index == 0:
+                return self.best(counted(here), values)
+            here = around[index]
+
+
+def design(
+    config: Config,
+    monitor: Monitor,
+    *,
+    free: Mapping[str, Any] | Iterable[str],
+    target: Mapping[str, Any] | Iterable[str],
+    require: Iterable[str],
+    maximise: str | None,
+    minimise: str | None,
+    monolayers: bool,
+    output: Path | None,
+    force: bool,
+) -> dict[str, Any]:
+    refuse_without_injection(config)
+    refuse_to_replace(output, force)
+    keys = bounded_keys(config, free)
+    _refuse_unless_free(keys, monolayers)
+    area = bool(config.device.area) or any(key.key == "device.area" for key in keys)
+    wanted = specification(target, require, maximise, minimise, area=area)
+    report = _designed(config, keys, wanted, monolayers, monitor)
+    if output:
+        write_whole(output, _config_text(report).encode())
+    return report
+
+
+def _designed(
+    config: Config, keys: Sequence[Bounded], wanted: Specification, whole: bool, monitor: Monitor
+) -> dict[str, Any]:
+    """With `whole`, thicknesses are whole monolayers."""
+    expected = len(keys) * _USUAL_TRIALS[wanted.objective is not None]
+    trials = Trials(config, partial(appraise, wanted.figures), monitor, expected)
+    with contextlib.closing(trials):
+        problem = _Design(keys, wanted, trials)
+        best = problem.best({})
+        if all(isinstance(each, WignerError) for each in trials.known.values()):
+            raise next(each for each in trials.known.values() if isinstance(each, WignerError))
+        best = problem.in_monolayers(best) if whole else best
+        count = len(trials.known)
+        neighbours = dict(_neighbours(keys, best))
+        own, *others = trials.otherwise(partial(appraise, None))([best, *neighbours.values()])
+    if isinstance(own, WignerError):
+        raise own
+    designed, values = trials.config(best), dict(best)
+    counts = {key: round(number) for key, value in best if (number := units.monolayers(value))}
+    values |= {key.key: counts[key.key] * (key.monolayer or 0) for key in keys if key.key in counts}
+    effects: dict[str, Any] = {}
+    for (key, way), other in zip(neighbours, others, strict=True):
+        figures = None if isinstance(other, WignerError) else _known(other.figures)
+        effects.setdefault(key, {})[way] = figures
+    device = build_device(designed)
+    notes = [*steady_notes(device), *model_warnings(designed, device), *own.warnings.values()]
+    return {
+        "met": not wanted.rank(own.figures)[0],
+        "values": values,
+        "units": {key.key: key.unit for key in keys},
+        "monolayers": counts,
+        "figures": _known(own.figures),
+        "asked": sorted(wanted.figures),
+        "unmet": [str(clause) for clause in wanted.unmet(own.figures)],
+        "one_monolayer": effects,
+        "curves": count,
+        "warnings": [*_doubts(keys, values, wanted, own.figures, whole), *map(str, notes)],
+        "config": as_given(designed),
+    }
+
+
+def _refuse_unless_free(keys: Sequence[Bounded], whole: bool) -> None:
+    if not keys:
+        raise InputError("Nothing is free to change. Give --free KEY=LOW:HIGH.")
+    layers = [key for key in keys if key.key.endswith(".thickness")]
+    if whole and not layers:
+        raise InputError("--monolayers needs a free thickness. Free one, or leave it out.")
+    for key in layers * whole:
+        if not key.monolayer:
+            raise SettingError(f"{key.key}: monolayers need a built-in material. Name one.")
+        if not key.whole_monolayers:
+            raise SettingError(
+                f"{key.key}: no whole number of monolayers of {key.monolayer:.3f} nm lies within"
+                " its bounds. Widen them."
+            )
+
+
+def _neighbours(
+    keys: Sequence[Bounded], best: Settings
+) -> Iterator[tuple[tuple[str, str], Settings]]:
+    values = dict(best)
+    for key in keys:
+        for way, step in (("less", -1), ("more", 1)) if key.monolayer else ():
+            count, size = units.monolayers(values[key.key]), key.monolayer or 0.0
+            value = f"{count + step:g} ML" if count else values[key.key] + step * size
+            yield (key.key, way), tuple((values | {key.key: value}).items())
+
+
+def _known(figures: Figures) -> dict[str, float | None]:
+    return {name: None if math.isnan(value) else value for name, value in figures.items()}
+
+
+def _doubts(
+    keys: Sequence[Bounded],
+    values: dict[str, Any],
+    wanted: Specification,
+    figures: Figures,
+    whole: bool,
+) -> Iterator[str]:
+    ends = [key.key for key in keys if not 1e-3 < key.place(values[key.key]) < 1 - 1e-3]
+    lacking = sorted(name for name in wanted.figures if math.isnan(figures[name]))
+    if lacking:
+        yield (
+            f"The specification cannot be met: no device that was tried has {' or '.join(lacking)}."
+            " Check that the stack has a peak at all, with `wigner iv`."
+        )
+    elif unmet := wanted.unmet(figures):
+        found = "; ".join(f"{clause}, and it is {figures[clause.figure]:.4g}" for clause in unmet)
+        cure = f"Widen the bounds of {' and '.join(ends)}" if ends else "Free another key"
+        yield (
+            f"The specification cannot be met{' in whole monolayers' * whole} within these bounds,"
+            f" as far as the search can tell. The nearest design needs {found}. {cure}."
+        )
+    elif ends and wanted.objective:
+        yield f"{' and '.join(ends)} ended at a bound, so a better design may lie beyond."
+
+
+def _config_text(report: dict[str, Any]) -> str:
+    verdict = "meets" if report["met"] else "DOES NOT meet"
+    notes = [f"# Designed by wigner. It {verdict} its specification."]
+    notes += [f"# {name} = {report['figures'][name] or 0:.5g}" for name in report["asked"]]
+    return "\n".join([*notes, "", toml_text(report["config"])])

@@ -1,0 +1,157 @@
+"""The search for the best trial, within a unit cube of the free keys.
+
+A curve's figures jump where a fold or a second peak appears. So a coarse scan of the whole cube
+picks the start, and the answer is the best of all that was tried.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from scipy.optimize import least_squares, minimize
+from scipy.stats import qmc
+
+from wigner_cli.arrays import Real
+from wigner_cli.studies.design.specification import MISSING, TARGET_SLACK, Specification
+
+Figures = dict[str, float]
+_STEP = 0.02  # for a slope, as a share of a key's range: well above the figures' noise
+_CLOSE = TARGET_SLACK / 4
+_SAFE = 0.002  # by how much a requirement is overshot, so that noise does not break it
+_MOST_ITERATIONS, _MOST_STARTS = 12, 2
+_SCANNED_PER_KEY, _CORNERS_UP_TO = 8, 3
+_NEAR = 0.3  # two starts closer than this lead to one place
+
+
+class _CloseEnoughError(Exception):
+    pass
+
+
+class Search:
+    def __init__(
+        self, wanted: Specification, figures: Callable[[Sequence[Real]], list[Figures]]
+    ) -> None:
+        self._wanted, self._figures = wanted, figures
+        self._tried: dict[tuple[float, ...], Figures] = {}
+
+    def _at(self, points: Iterable[Real]) -> list[Figures]:
+        points = [np.clip(x, 0.0, 1.0) for x in points]
+        found = self._figures(points)
+        self._tried.update(zip((tuple(x.tolist()) for x in points), found, strict=True))
+        return found
+
+    def _ranked(self) -> list[Real]:
+        return [
+            np.array(x)
+            for x in sorted(self._tried, key=lambda x: self._wanted.rank(self._tried[x]))
+        ]
+
+    def _is_met(self) -> bool:
+        return not min(map(self._wanted.rank, self._tried.values()))[0]
+
+    def best(self, start: Real, *, scan: bool = True) -> Real:
+        """Targets are first sought from the `start`, so that the answer stays near it."""
+        wanted, (first,) = self._wanted, self._at([start])
+        if not len(start):
+            return start
+        if wanted.objective is None and np.abs(wanted.misses(first)).max() < MISSING:
+            self._meet(start)
+        if wanted.objective is None and self._is_met():
+            return self._ranked()[0]
+        self._at(_scan(len(start)) if scan else [])
+        starts: list[Real] = []
+        for x in self._ranked()[: len(self._tried) // 4 + 1]:
+            if len(starts) < _MOST_STARTS and all(np.linalg.norm(x - s) > _NEAR for s in starts):
+                starts.append(x)
+                if wanted.objective is None or not self._is_met():
+                    self._meet(x)
+                if wanted.objective and self._is_met():
+                    self._optimise(self._ranked()[0] if len(starts) == 1 else x)
+                elif self._is_met():
+                    break
+        return self._ranked()[0]
+
+    def _slopes(self, function: Callable[[Figures], Real], x: Real) -> Real:
+        """(value, key). A step onto a trial that lacks a figure says nothing."""
+        steps = np.where(x + _STEP > 1, -_STEP, _STEP)
+        here, *others = map(function, self._at([x, *(x + np.diag(steps))]))
+        changes = np.transpose(others) - here[:, None]
+        return np.asarray(np.where(np.abs(changes) > MISSING / 2, 0.0, changes) / steps)
+
+    def _meet(self, start: Real) -> None:
+        wanted = self._wanted
+
+        def misses(figures: Figures) -> Real:
+            found = wanted.misses(figures)
+            margins = [min(each.margins(figures)) for each in wanted.requirements]
+            found[len(wanted.targets) :] = np.minimum(np.array(margins) - 2 * _SAFE, 0.0)
+            return found
+
+        def residuals(x: Real) -> Real:
+            (figures,) = self._at([x])
+            if not wanted.unmet(figures) and np.abs(wanted.misses(figures)).max() < _CLOSE:
+                raise _CloseEnoughError
+            return misses(figures)
+
+        if not wanted.clauses:
+            return
+        try:
+            least_squares(
+                lambda y: residuals(y - 1),  # its first step is as long as its start
+                start + 1,
+                lambda y: self._slopes(misses, y - 1),
+                (1.0, 2.0),
+                method="dogbox",
+                ftol=1e-2,
+                xtol=1e-4,
+                max_nfev=_MOST_ITERATIONS,
+            )
+        except _CloseEnoughError:
+            return
+
+    def _optimise(self, start: Real) -> None:
+        wanted, name = self._wanted, str(self._wanted.objective)
+        sizes = [abs(each[name]) for each in self._tried.values() if abs(each.get(name, 0)) > 0]
+        scale = 1e-2 * float(np.median(sizes or [1.0]))
+
+        def values(figures: Figures) -> Real:
+            """The loss, and then the margins."""
+            loss = -wanted.sense * math.asinh(figures.get(name, math.nan) / scale)
+            margins = [
+                m - _SAFE for c in wanted.clauses for m in c.margins(figures, _CLOSE + _SAFE)
+            ]
+            return np.array([3 * MISSING if math.isnan(loss) else loss, *margins])
+
+        # The optimiser's first step is as long as the slope, which is made a fraction of the cube.
+        weight = 0.3 / max(float(np.linalg.norm(self._slopes(values, start)[0])), 1e-3)
+        limits = {
+            "type": "ineq",
+            "fun": lambda x: values(self._at([x])[0])[1:],
+            "jac": lambda x: self._slopes(values, x)[1:],
+        }
+        budget = len(self._tried) + _MOST_ITERATIONS * (len(start) + 1)
+
+        def loss(x: Real) -> float:
+            if len(self._tried) > budget:
+                raise _CloseEnoughError
+            return float(weight * values(self._at([x])[0])[0])
+
+        try:
+            minimize(
+                loss,
+                start,
+                jac=lambda x: weight * self._slopes(values, x)[0],
+                method="SLSQP",
+                bounds=[(0.0, 1.0)] * len(start),
+                constraints=[limits] * bool(wanted.clauses),
+                options={"maxiter": _MOST_ITERATIONS, "ftol": weight * _SAFE},
+            )
+        except _CloseEnoughError:
+            return
+
+
+def _scan(keys: int) -> list[Real]:
+    corners = itertools.product((0.0, 1.0), repeat=keys) if keys <= _CORNERS_UP_TO else ()
+    spread = qmc.Halton(keys, scramble=False).random(_SCANNED_PER_KEY * keys + 1)[1:]
+    return [*map(np.array, corners), *spread]
