@@ -13,6 +13,7 @@ SUITES = {
     "steady": "the steady solver: against exact currents, the march and measurements, and its cost",
     "any_stack": "the steady solver on 300 random stacks of every kind",
     "sheets": "whole growth sheets in time: against `iv`, their cost and window, and an oscillator",
+    "designs": "exported models in ngspice, capacitances, and `design`",
     "bench": "the uncertainties of `fit`",
     "manual": "the manual's long commands, and every example to its end",
     "figures": "every figure of the manual, into docs/figures",

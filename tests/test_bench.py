@@ -11,8 +11,8 @@ from benchmarks import devices
 from benchmarks.bench import START, TRUTH, synthetic
 from tests.helpers import call, refusal, saved, write
 from wigner_cli import InputError, load_config
-from wigner_cli.config.measured import read_measurement
 from wigner_cli.results.merits import curvature
+from wigner_cli.tables.measured import read_measurement
 
 
 @pytest.mark.parametrize(

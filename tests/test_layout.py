@@ -9,7 +9,7 @@ ROWS = [
     {"studies"},
     {"marching", "parallel"},
     {"results", "config"},
-    {"schemes"},
+    {"schemes", "tables"},
     {"steady"},
     {"physics"},
 ]

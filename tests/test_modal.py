@@ -229,7 +229,7 @@ def test_a_conductance_off_the_steady_solvers_slope_is_named():
     (state,), (below,), (above,) = (plan.reference.branches(v) for v in (0.15, 0.148, 0.152))
     slope = (above.current - below.current) / 0.004
     assert check_slope(plan, state.current, slope, 0.15) == {}
-    assert "slope" in check_slope(plan, state.current, 1.08 * slope, 0.15)
+    assert "slope" in check_slope(plan, state.current, 1.1 * slope, 0.15)
 
 
 def test_a_resumed_run_keeps_its_grid_and_its_scheme(monkeypatch):

@@ -17,8 +17,8 @@ import xarray
 import wigner_cli
 from tests.helpers import DATA, DRAFT, RTD, call, launch, started, summary
 from wigner_cli import cores
-from wigner_cli.config import units
 from wigner_cli.results.files import has_writer, sole_writer
+from wigner_cli.tables import quantities
 
 RUN = DATA / "format1" / "run.h5"
 
@@ -57,7 +57,7 @@ def test_without_locks_a_live_writer_is_still_seen(monkeypatch):
 
 def test_a_broken_pint_is_not_blamed_on_the_unit(monkeypatch):
     monkeypatch.setitem(sys.modules, "pint", None)
-    units._registry.cache_clear()
+    quantities._registry.cache_clear()
     said = call("check", RTD, "--set=device.layers.well.thickness=0.004 µm", status=1).stderr
     assert "needs pint" in said
 

@@ -36,17 +36,17 @@ def _blas() -> Any:
 
 def _quotas() -> Iterator[float]:
     """Of its control groups and their ancestors, in either version of that interface."""
-    groups = {"/"}
+    memberships = ["0::/", "0:cpu:/"]
     with contextlib.suppress(OSError):
-        groups |= {line.split(":", 2)[-1] for line in _MEMBERSHIP.read_text().splitlines()}
-    for group in {parent for name in groups for parent in (Path(name), *Path(name).parents)}:
-        below = str(group).lstrip("/")
-        old = _CGROUPS / "cpu" / below
-        for files in (
-            [_CGROUPS / below / "cpu.max"],
-            [old / "cpu.cfs_quota_us", old / "cpu.cfs_period_us"],
-        ):
+        memberships += _MEMBERSHIP.read_text().splitlines()
+    for controllers, _, name in (line.partition(":")[2].partition(":") for line in memberships):
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        top = _CGROUPS / "cpu" if controllers else _CGROUPS
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
+        for group in (Path(name), *Path(name).parents):
+            folder = top / str(group).lstrip("/")
             with contextlib.suppress(OSError, ValueError):  # "max" means no quota
-                quota, period = map(int, " ".join(file.read_text() for file in files).split())
+                quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
                 if quota > 0:
                     yield quota / period

@@ -20,6 +20,7 @@ from types import CodeType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
@@ -89,12 +90,19 @@ def _ingredients(function: Any) -> Iterator[str]:
         value = function.__globals__.get(name)
         if inspect.isfunction(called := getattr(value, "py_func", None)):
             yield from _ingredients(called)
-        elif isinstance(value, int | float | complex | tuple):
-            yield f"{name} = {value!r}"
+        elif isinstance(value, int | float | complex | str | tuple | np.ndarray | np.generic):
+            yield f"{name} = {_constant(value)}"
         elif inspect.ismodule(value) and value.__name__.startswith(__package__):
             raise TypeError(f"A kernel must import what it uses from {value.__name__} by name.")
         elif getattr(value, "__module__", "").startswith(__package__):
             yield _source_digest(value.__module__)
+
+
+def _constant(value: Any) -> str:
+    """Every digit of it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    return repr([*map(_constant, value)]) if isinstance(value, tuple) else repr(value)
 
 
 def _layout(kind: Any) -> str:

@@ -48,7 +48,8 @@ class _Exact:
 
         if self._device.kane:
             return self._with_transverse_momentum.current * AMPS_PER_CM2
-        return self._states.current() * AMPS_PER_CM2
+        leaked = float(self._device.leakage.current(self._bias))
+        return (self._states.current() + leaked) * AMPS_PER_CM2
 
     def density(self, x: ArrayLike) -> NDArray[Any]:
         """cm⁻³, at `x` in nm."""

@@ -44,6 +44,29 @@ def as_config(source: Source, overrides: Sequence[tuple[str, Any]] = ()) -> Conf
     return load(source if isinstance(source, Mapping) else Path(source), overrides)
 
 
+def load_sheet(
+    path: Place,
+    *,
+    order: str | None = None,
+    substrate: str | None = None,
+    sheet: str | None = None,
+) -> Config:
+    """The config that `wigner init` makes of a growth sheet. Its notes go to the logger."""
+    import tomli
+
+    from wigner_cli.studies.init import config_from
+    from wigner_cli.tables.columns import say
+    from wigner_cli.tables.sheets import read_sheet
+
+    text, notes = config_from(read_sheet(Path(path), sheet), os.fspath(path), order, substrate)
+    say(path, notes)
+    return as_config(tomli.loads(text))
+
+
+def _path(place: Place | None) -> Path | None:
+    return None if place is None else Path(place)
+
+
 def _solving(config: Config) -> contextlib.AbstractContextManager[None]:
     from wigner_cli.config.loading import naming
     from wigner_cli.config.models import source_of
@@ -115,11 +138,13 @@ def ac(config: Source, output: Place | None = None, **flags: Any) -> Result:
     return _simulate("ac", config, output, **flags)
 
 
-def check(config: Source, output: Place | None = None) -> dict[str, Any]:
+def check(config: Source, output: Place | None = None, *, force: bool = False) -> dict[str, Any]:
     """What `wigner check --json` prints. `output` gets its figure, or as a .csv its T(E)."""
     from wigner_cli.config.models import Config
-    from wigner_cli.studies.check import Look, load_leniently
+    from wigner_cli.results.ownership import claim_output
+    from wigner_cli.studies.check import OUTPUTS, Look, load_leniently
 
+    claim_output(_path(output), force, OUTPUTS)
     if isinstance(config, Config):
         look = Look(config)
     else:
@@ -151,29 +176,40 @@ def verify(
 
 def fit(
     config: Source,
-    data: Place,
+    data: Any,
     free: str | Sequence[str],
     output: Place | None = None,
     *,
+    from_: float | str | None = None,
+    to: float | str | None = None,
     plot: Place | None = None,
+    jobs: int | None = None,
     force: bool = False,
     quiet: bool = False,
+    **reading: Any,
 ) -> dict[str, Any]:
-    """What `wigner fit --json` prints. Its `config` is the fitted one, which every study takes."""
-    from wigner_cli.config.measured import read_measurement
-    from wigner_cli.results.files import refuse_to_replace
-    from wigner_cli.studies import fit as study
+    """What `wigner fit --json` prints. Its `config` is the fitted one, which every study takes.
 
-    config, path = as_config(config), None if output is None else Path(output)
-    refuse_to_replace(path, force)
-    measured, keys = read_measurement(Path(data)), [free] if isinstance(free, str) else list(free)
+    `data` is a path, a DataFrame, or the two arrays of V and A. Further keywords: voltage_column,
+    current_column, voltage_unit, current_unit and sheet.
+    """
+    from wigner_cli.config.flags import overrides_for
+    from wigner_cli.studies.fit import fit as study
+
+    config = as_config(config, overrides_for("iv", {"jobs": jobs}))
     with _solving(config), watching(quiet) as monitor:
-        fitted = study.fit(config, measured, keys, monitor)
-    if path:
-        study.write_config(fitted, path)
-    if plot is not None:
-        study.draw_fit(fitted, measured, Path(plot))
-    return fitted.report
+        return study(
+            config,
+            data,
+            reading,
+            monitor,
+            free=[free] if isinstance(free, str) else list(free),
+            from_=from_,
+            to=to,
+            output=_path(output),
+            plot=_path(plot),
+            force=force,
+        )
 
 
 def design(
@@ -205,7 +241,7 @@ def design(
             maximise=maximise,
             minimise=minimise,
             monolayers=monolayers,
-            output=None if output is None else Path(output),
+            output=_path(output),
             force=force,
         )
 
@@ -225,24 +261,28 @@ def plot(
     kind: str = "overview",
     time: float | str | None = None,
     bias: float | str | None = None,
-    measured: Place | Sequence[Place] | None = None,
+    measured: Any = None,
     logx: bool = False,
     logy: bool = False,
     xlim: tuple[float, float] | None = None,
     ylim: tuple[float, float] | None = None,
+    force: bool = False,
+    **reading: Any,
 ) -> Figure:
-    """The matplotlib figure that `wigner plot` draws, saved to `output` if that is given."""
+    """The matplotlib figure that `wigner plot` draws, saved to `output` if that is given.
+
+    `measured` is what `fit` takes as its data, or a list of such, with the same keywords.
+    """
     from wigner_cli.config.fields import moment_of
     from wigner_cli.studies.plot import plot as draw
+    from wigner_cli.tables.measured import is_one_curve
 
-    path = None if output is None else Path(output)
+    path, curves = _path(output), [measured] if is_one_curve(measured) else _several(measured)
     kind = "animation" if path and path.suffix.lower() == ".gif" else kind
     axes = {"logx": logx, "logy": logy, "xlim": xlim, "ylim": ylim}
     with contextlib.ExitStack() as stack:
         files = [_opened(stack, result) for result in _several(results)]
-        return draw(
-            files, kind, path, moment_of(time, bias), [*map(Path, _several(measured))], **axes
-        )
+        return draw(files, kind, path, moment_of(time, bias), curves, reading, force, **axes)
 
 
 def export(
@@ -251,6 +291,7 @@ def export(
     *,
     admittance: Result | Place | None = None,
     area: float | str | None = None,
+    force: bool = False,
     quiet: bool = False,
 ) -> dict[str, Any]:
     """Write a SPICE subcircuit, and give what `wigner export --json` prints."""
@@ -259,4 +300,6 @@ def export(
     with contextlib.ExitStack() as stack:
         dynamics = None if admittance is None else _opened(stack, admittance)
         monitor = stack.enter_context(watching(quiet))
-        return study.export(_opened(stack, result), dynamics, Path(output), area, monitor)
+        return study.export(
+            _opened(stack, result), dynamics, Path(output), area, monitor, force=force
+        )

@@ -53,10 +53,25 @@ lists_biases = _together(
 spans_biases = _together(
     lists_biases, click.option("--both-ways", is_flag=True, help="Come back, to show hysteresis.")
 )
+force = click.option("--force", is_flag=True, help="Replace a file that wigner did not write.")
+sheet = click.option("--sheet", metavar="NAME", help="The worksheet, if several hold a table.")
+_READING = ("voltage_column", "current_column", "voltage_unit", "current_unit", "sheet")
+reads_measurement = _together(
+    click.option("--voltage-column", metavar="COLUMN", help="Its heading, or its number from 1."),
+    click.option("--current-column", metavar="COLUMN", help="Likewise."),
+    click.option("--voltage-unit", metavar="UNIT", help="If the table gives none."),
+    click.option("--current-unit", metavar="UNIT", help="Likewise, such as mA or A/cm^2."),
+    sheet,
+)
 picks_moment = _together(
     click.option("--time", metavar="T", help="The state nearest this time, in fs or as '2 ps'."),
     click.option("--bias", metavar="V", help="The state nearest this bias."),
 )
+
+
+def take_reading(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the flags of `reads_measurement` from a command's."""
+    return {name: given.pop(name) for name in _READING}
 
 
 def _listed(text: str) -> list[Any]:

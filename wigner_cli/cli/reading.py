@@ -28,17 +28,17 @@ def examples() -> dict[str, Path]:
 @click.argument("example", required=False, metavar="[EXAMPLE | TABLE]")
 @click.option("--order", type=click.Choice(("top-down", "bottom-up")), help="Of a table's rows.")
 @click.option("--substrate", metavar="MATERIAL", help="For a table that names none.")
+@options.sheet
 @click.option("-o", "--output", type=options.PATH, help="The config [default: its stem.toml].")
 @click.option("--force", is_flag=True, help="Replace an existing file.")
-def init(
-    example: str | None, order: str | None, substrate: str | None, output: Path | None, force: bool
-) -> None:
+def init(example: str | None, output: Path | None, force: bool, **how: Any) -> None:
     """List the examples, write one, or make a config from a table of layers.
 
-    The table is a CSV or text file, or - for text pasted to standard input.
+    The table is an xlsx, CSV or text file, or - for text pasted to standard input.
     """
-    from wigner_cli.config.text import suggestion
-    from wigner_cli.results.files import refuse_to_replace, write_whole
+    from wigner_cli.results.files import write_whole
+    from wigner_cli.results.ownership import claim_output
+    from wigner_cli.words import suggestion
 
     known = examples()
     if example is None:
@@ -50,27 +50,28 @@ def init(
         target, data, notes = output or Path(f"{name}.toml"), known[name].read_bytes(), list[str]()
     elif example == "-" or path.suffix.lower() not in ("", ".toml") or path.is_file():
         target = output or Path("device.toml" if example == "-" else f"{path.stem}.toml")
-        text, notes = _from_table(example, order, substrate)
+        text, notes = _from_table(example, **how)
         data = text.encode()
     else:
         raise InputError(f"{example!r} is not an example, nor a file. {suggestion(name, known)}")
-    refuse_to_replace(target, force)
+    claim_output(target, force, even_ours=True)
     write_whole(target, data)
     click.echo(printable("\n".join([*notes, f"Wrote {target}."])), err=True)
 
 
-def _from_table(name: str, order: str | None, substrate: str | None) -> tuple[str, list[str]]:
+def _from_table(
+    name: str, order: str | None, substrate: str | None, sheet: str | None
+) -> tuple[str, list[str]]:
     from wigner_cli import limits
-    from wigner_cli.config.sheets import read_sheet
-    from wigner_cli.config.text import decoded, read_text
     from wigner_cli.studies.init import config_from
+    from wigner_cli.tables.sheets import pasted_sheet, read_sheet
+    from wigner_cli.tables.text import decoded, within
 
-    if name == "-":
-        name, pasted = "the pasted table", sys.stdin.buffer.read(limits.CONFIG_BYTES + 1)
-        text = decoded(pasted, name, limits.CONFIG_BYTES)
-    else:
-        text = read_text(Path(name), limits.CONFIG_BYTES)
-    return config_from(read_sheet(text, name), name, order, substrate)
+    if name != "-":
+        return config_from(read_sheet(Path(name), sheet), name, order, substrate)
+    name, pasted = "the pasted table", sys.stdin.buffer.read(limits.TABLE_BYTES + 1)
+    text = decoded(within(limits.TABLE_BYTES, pasted, name), name)
+    return config_from(pasted_sheet(text, name), name, order, substrate)
 
 
 @click.command()
@@ -79,11 +80,16 @@ def _from_table(name: str, order: str | None, substrate: str | None) -> tuple[st
 @click.option(
     "-o", "--output", "--plot", type=options.PATH, help="Draw the bands and T(E), or write a .csv."
 )
-def check(config: Path, settings: tuple[str, ...], as_json: bool, output: Path | None) -> None:
+@options.force
+def check(
+    config: Path, settings: tuple[str, ...], as_json: bool, output: Path | None, force: bool
+) -> None:
     """Validate a config, and show its layers, levels, grid and cost."""
     from wigner_cli.config.loading import naming
-    from wigner_cli.studies.check import Look, load_leniently
+    from wigner_cli.results.ownership import claim_output
+    from wigner_cli.studies.check import OUTPUTS, Look, load_leniently
 
+    claim_output(output, force, OUTPUTS)
     look = Look(*load_leniently(config, options.overrides(settings)))
     with naming(str(config)):
         report = look.report()
@@ -126,10 +132,12 @@ def inspect(
 @click.option(
     "--measured", multiple=True, type=options.PATH, metavar="DATA", help="Overlay a curve."
 )
+@options.reads_measurement
 @click.option("--logx", is_flag=True, help="A logarithmic horizontal axis.")
 @click.option("--logy", is_flag=True, help="A logarithmic vertical axis.")
 @click.option("--xlim", metavar="A,B", callback=options.limits, help="In the axis's own unit.")
 @click.option("--ylim", metavar="A,B", callback=options.limits, help="In the axis's own unit.")
+@options.force
 def plot(
     files: tuple[Path, ...],
     output: Path | None,
@@ -145,11 +153,10 @@ def plot(
 
     kind = kind or ("animation" if output and output.suffix.lower() == ".gif" else "overview")
     output = output or Path(f"{files[0].stem}.{'gif' if kind == 'animation' else 'png'}")
-    moment = options.read_moment(time, bias)
+    moment, reading = options.read_moment(time, bias), options.take_reading(axes)
     with ExitStack() as stack:
-        draw(
-            [stack.enter_context(Stored(f)) for f in files], kind, output, moment, measured, **axes
-        )
+        opened = [stack.enter_context(Stored(file)) for file in files]
+        draw(opened, kind, output, moment, measured, reading, **axes)
     click.echo(printable(f"Wrote {output}."), err=True)
 
 
@@ -159,6 +166,7 @@ def plot(
 @click.option("--admittance", "--ac", "flagged", type=options.PATH, help="The same, as a flag.")
 @click.option("-o", "--output", type=options.PATH, help="NAME.cir [default: RESULT's stem.cir].")
 @click.option("--area", metavar="UM2", help="In µm², in place of the result's device.area.")
+@options.force
 @options.as_json
 @options.quiet
 def export(
@@ -167,6 +175,7 @@ def export(
     flagged: Path | None,
     output: Path | None,
     area: str | None,
+    force: bool,
     as_json: bool,
     quiet: bool,
 ) -> None:
@@ -178,7 +187,9 @@ def export(
     with ExitStack() as stack:
         stored = stack.enter_context(Stored(result))
         dynamics = stack.enter_context(Stored(second)) if second else None
-        report = study.export(stored, dynamics, output, area, stack.enter_context(watching(quiet)))
+        report = study.export(
+            stored, dynamics, output, area, stack.enter_context(watching(quiet)), force=force
+        )
     options.show(report, lambda each: reports.with_warnings(study.description(each), each), as_json)
     options.say_written(output, quiet=quiet)
 

@@ -146,38 +146,35 @@ def verify(
 @click.option(
     "--free", multiple=True, required=True, metavar="KEY", help="A key to adjust. Repeats."
 )
+@click.option("--from", "from_", metavar="V", help="Fit only from this bias on.")
+@click.option("--to", metavar="V", help="Fit only up to this bias.")
+@options.reads_measurement
+@options.jobs
 @click.option("-o", "--output", type=options.PATH, help="Write the fitted config here.")
 @click.option("--plot", type=options.PATH, help="The figure [default: DATA's stem_fit.png].")
-@click.option("--force", is_flag=True, help="Replace an existing config.")
+@options.force
 @options.as_json
 @options.quiet
 def fit(
     config: Path,
     settings: tuple[str, ...],
     data: Path,
-    free: tuple[str, ...],
-    output: Path | None,
     plot: Path | None,
-    force: bool,
+    jobs: str | None,
     as_json: bool,
     quiet: bool,
+    **asked: Any,
 ) -> None:
     """Adjust keys until `iv` meets a measured curve."""
-    loaded = options.load_config(config, settings)
+    loaded = options.load_config(config, settings, "iv", {"jobs": jobs})
     from wigner_cli.config.loading import naming
-    from wigner_cli.config.measured import read_measurement
-    from wigner_cli.results.files import refuse_to_replace
-    from wigner_cli.studies import fit as study
+    from wigner_cli.studies.fit import fit as study
 
-    refuse_to_replace(output, force)
-    measured, figure = read_measurement(data), plot or Path(f"{data.stem}_fit.png")
+    figure, reading = plot or Path(f"{data.stem}_fit.png"), options.take_reading(asked)
     with naming(str(config)), watching(quiet) as monitor:
-        fitted = study.fit(loaded, measured, list(free), monitor)
-    options.show(fitted.report, reports.fitting, as_json)
-    if output:
-        study.write_config(fitted, output)
-    study.draw_fit(fitted, measured, figure)
-    options.say_written(output, figure, quiet=quiet)
+        report = study(loaded, data, reading, monitor, plot=figure, **asked)
+    options.show(report, reports.fitting, as_json)
+    options.say_written(asked["output"], figure, quiet=quiet)
 
 
 @click.command()
@@ -191,7 +188,7 @@ def fit(
 @click.option("--require", multiple=True, metavar='"FIGURE<=VALUE"', help="Or >=. Repeats.")
 @click.option("--monolayers", is_flag=True, help="Give thicknesses in whole monolayers.")
 @click.option("-o", "--output", type=options.PATH, help="Write the designed config here.")
-@click.option("--force", is_flag=True, help="Replace an existing config.")
+@options.force
 @options.jobs
 @options.as_json
 @options.quiet

@@ -15,6 +15,7 @@ from wigner_cli.physics.collisions import ASSUMED_TIME_FS, Scattering, time_of_m
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2, GHZ, PER_CM2, PER_CM3
 from wigner_cli.physics.contacts import Contact, Holes, neutral_contact
 from wigner_cli.physics.device import Device, Packet, contact_band, default_drop
+from wigner_cli.physics.leakage import NO_LEAKAGE, Leakage
 from wigner_cli.physics.regions import transverse_mass
 from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes.grid import Request
@@ -55,6 +56,10 @@ def build_device(config: models.Config) -> Device:
         drop=electrostatics.drop or default_drop(stack) if fixed else None,
         scattering=scattering,
         circuit=_circuit(config),
+        leakage=Leakage(
+            (config.device.leakage or 0.0) / AMPS_PER_CM2,
+            config.device.leakage_voltage or NO_LEAKAGE.voltage,
+        ),
         initial=config.initial.state
         if config.initial.state != "packet"
         else _packet(config.initial),

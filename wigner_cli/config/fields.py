@@ -8,10 +8,10 @@ from typing import Annotated, Any, cast, get_args
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
 from wigner_cli import limits
-from wigner_cli.config.text import shown, suggestion
 from wigner_cli.config.units import Concentration, LayerThickness, Measure
 from wigner_cli.errors import InputError
 from wigner_cli.physics import materials
+from wigner_cli.words import shown, suggestion
 
 
 class Table(BaseModel):
@@ -139,6 +139,8 @@ Doping = Annotated[float, Concentration("cm⁻³", 1e8, 5e20, "5e23 m^-3", zero=
 Acceptors = Annotated[float, Concentration("cm⁻³", 1e8, 5e20, "5e23 m^-3", True, "acceptors")]
 SheetDoping = Annotated[float, Concentration("cm⁻²", 1e6, 1e14, "2e16 m^-2", zero=True)]
 Resistivity = Annotated[float, Measure("Ω µm²", 1e-3, 1e7, "1e-7 ohm cm^2", zero=True)]
+Leakage = Annotated[float, Measure("S/cm²", 1e-12, 1e8, "2 mS/um^2", zero=True)]
+LeakageVoltage = Annotated[float, Measure("V", 0.01, 1000, "200 mV")]
 Load = Annotated[float, Measure("Ω", 1e-3, 1e12, "1 kohm")]
 SheetDensity = Annotated[float, Measure("cm⁻²", 1, 1e14, "1e14 m^-2")]
 Temperature = Annotated[float, Measure("K", 1, 1500, "27 degC")]

@@ -10,14 +10,15 @@ from wigner_cli.config.keys import assign, measure_at, parse_value, split_assign
 from wigner_cli.config.layers import resolve_layers
 from wigner_cli.config.loading import as_given, revised
 from wigner_cli.config.models import Config, resolved
-from wigner_cli.config.text import shown
 from wigner_cli.config.units import Measure
 from wigner_cli.errors import InputError, SettingError
+from wigner_cli.physics.constants import CM2_PER_UM2
+from wigner_cli.words import shown
 
 _FITTABLE = ("device", "materials", "scattering", "contacts", "circuit")
-_UNSET = {"scattering.relaxation_time": 100.0, "device.area": 1.0}
+_UNSET = {"scattering.relaxation_time": 100.0, "device.area": 1.0, "device.leakage_voltage": 0.3}
 _MARK = "\0"
-_WIDEST = 7.0  # e-folds from the start
+_FIRST_LEAKAGE = 0.1  # of the measured diode's conductance
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,15 @@ def free_key(config: Config, key: str, typical_resistance: float) -> Free:
             (present or 0.0) / scale,
             (low / scale, high / scale),
         )
+    if key == "device.leakage":
+        present = present or min(
+            max(_FIRST_LEAKAGE / (typical_resistance * CM2_PER_UM2), low), high
+        )
+    elif not present and split_key(key)[-1] == "relaxation_time":  # a layer's own
+        present = _present(config, "scattering.relaxation_time")
     if not present:
         raise SettingError(f"{key}: has no value to start from. Give it one in the config.")
-    bounds = (
-        max(math.log(low / present) + 1e-6, -_WIDEST),
-        min(math.log(high / present) - 1e-6, _WIDEST),
-    )
+    bounds = math.log(low / present) + 1e-6, math.log(high / present) - 1e-6
     return Free(key, measure.unit, present, None, min(max(0.0, bounds[0]), bounds[1]), bounds)
 
 

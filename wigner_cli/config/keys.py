@@ -10,9 +10,9 @@ from pydantic import BaseModel
 from wigner_cli import limits
 from wigner_cli.config.fields import measure_of
 from wigner_cli.config.models import Config, Layer
-from wigner_cli.config.text import shown, suggestion
 from wigner_cli.config.units import Measure
 from wigner_cli.errors import InputError, SettingError
+from wigner_cli.words import shown, suggestion
 
 Raw = dict[str, Any]
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from wigner_cli import limits
 from wigner_cli.config.fields import material_key
-from wigner_cli.config.models import Config, Grade, Layer, Medium, OwnMaterial
-from wigner_cli.config.units import monolayers
+from wigner_cli.config.models import Config, Grade, Layer, Medium, OwnMaterial, edition_of
 from wigner_cli.errors import SettingError
 from wigner_cli.physics import materials
+from wigner_cli.tables.quantities import monolayers
 
 
 class Values(NamedTuple):
@@ -86,6 +86,7 @@ class _Resolver:
         self._device, self._problems = config.device, problems
         self._own = {material_key(name): (name, own) for name, own in config.materials.items()}
         self._zero: float | None = None
+        self._former = edition_of(config) < 4
         reference = config.device.material or (first.material if first else None)
         self._substrate = materials.composition(config.device.substrate or "")
         parts = self.composition(reference)
@@ -103,7 +104,9 @@ class _Resolver:
                 " substrate or the first layer. Use nitrides throughout, or none."
             )
             return materials.material(parts, self._device.temperature)
-        return materials.material(parts, self._device.temperature, self._substrate)
+        return materials.material(
+            parts, self._device.temperature, self._substrate, former=self._former
+        )
 
     def shown(self, name: str | None) -> str:
         """A material's name, with the fractions that were chosen for it."""

@@ -16,10 +16,11 @@ from wigner_cli.config.editions import FORMER_DEFAULTS, fill_in
 from wigner_cli.config.keys import Raw, assign, flattened
 from wigner_cli.config.models import EDITION, Config, duration, edition_of, source_of
 from wigner_cli.config.rules import broken_rules
-from wigner_cli.config.tables import columns_for, read_table
-from wigner_cli.config.text import read_text, shown
 from wigner_cli.errors import InputError, SettingError
 from wigner_cli.physics import materials
+from wigner_cli.tables.columns import columns_for, read_table
+from wigner_cli.tables.text import read_text
+from wigner_cli.words import shown
 
 Overrides = Iterable[tuple[str, Any]]
 _MOST_PROBLEMS = 50
@@ -149,7 +150,7 @@ def _read_tables(raw: Raw, folder: Path, already: bool) -> Iterator[str]:
             continue
         path = folder / table["file"].replace("\\", "/")
         try:
-            table["points"] = read_table(path, columns_for(section, table.get("quantity"))).rows
+            table["points"] = read_table(path, columns_for(section, table.get("quantity")))
         except InputError as error:
             yield f"{section}.file: {error}"
 

@@ -8,7 +8,7 @@ from pydantic_core import ErrorDetails
 
 from wigner_cli.config.keys import Raw, keys_of, table_at, table_in
 from wigner_cli.config.models import Config
-from wigner_cli.config.text import did_you_mean, shown, suggestion
+from wigner_cli.words import did_you_mean, shown, suggestion
 
 _EXPECTED = {
     "model_type": "a table",

@@ -77,6 +77,10 @@ class Device(Medium):
     """For `[circuit]`, and for results in mA, mS and fF."""
     contact_resistance: f.Resistivity | None = None
     """Of both contacts together, in series; by default none."""
+    leakage: f.Leakage | None = None
+    """G of a path across the layers, which adds J = G V₀ sinh(V/V₀); by default none."""
+    leakage_voltage: f.LeakageVoltage | None = None
+    """That V₀. Without it the path is ohmic."""
     layers: tuple[Layer, ...]
     """At least one."""
 

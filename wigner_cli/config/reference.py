@@ -25,7 +25,9 @@ case. [Describing a device](devices.md) has examples.
 _KINDS = {bool: "`true`, `false`", str: "text", list: "a list", tuple: "a list"}
 _LIMITS = {
     "Size of a config": f"{limits.CONFIG_BYTES / 1e6:g} MB",
-    "Size of a table": f"{limits.TABLE_BYTES / 1e6:g} MB, {limits.TABLE_ROWS:,} rows",
+    "Size of a table": f"{limits.TABLE_BYTES / 1e6:g} MB, {limits.TABLE_ROWS:,} rows,"
+    f" {limits.TABLE_CELLS:,} cells",
+    "A workbook, unpacked": f"{limits.WORKBOOK_BYTES / 1e6:g} MB",
     "Nesting of tables and lists": f"{limits.NESTING} levels",
     "Layers, with groups expanded": f"{limits.LAYERS:,}",
     "Length of a device": f"{limits.DEVICE_NM:,} nm",

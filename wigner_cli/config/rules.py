@@ -90,6 +90,8 @@ def _choices(config: Config) -> Iterator[str]:
         yield from _uses("potential", config.potential, "kind", _POTENTIAL)
     if config.solver.klimas_width and "klimas" not in (config.solver.filter or ()):
         yield 'solver.klimas_width: has no effect without the filter. Set solver.filter = "both".'
+    if config.device.leakage_voltage and config.device.leakage is None:
+        yield "device.leakage: is missing, and device.leakage_voltage belongs to it. Add it."
     if config.circuit and config.device.area is None:
         yield "device.area: is missing, and [circuit] needs it to turn A/cm² into amperes. Add it."
     if config.scattering and config.scattering.target != "local" and not config.contacts.inject:

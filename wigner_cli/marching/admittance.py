@@ -178,6 +178,7 @@ def _measure_around(
 
     def evaluate(cycles: Real) -> Complex:
         inner = response.admittance(cycles, plan.device.capacitance)
+        inner += plan.device.leakage.slope(profile.terminals[DIODE_VOLTAGE])
         return np.asarray(inner / (1 + inner * plan.window.impedance(cycles)))
 
     values = evaluate(frequencies / GHZ) * AMPS_PER_CM2

@@ -17,7 +17,7 @@ from wigner_cli.steady.screening import unscreened
 
 # The gaps to the steady solver that get a warning: up to the peak, and beyond it.
 _SAME_MODEL, _OTHER_MODEL = (0.05, 0.10), (0.10, 0.25)
-_REFERENCE_ERROR = 0.01
+_REFERENCE_ERROR, _REFERENCE_SLOPE_ERROR = 0.01, 0.02
 _BIAS_SLACK = 0.03
 _SLOPE_PER_CURRENT = 3.0  # how much less accurate a slope is
 _LEVEL = 0.2  # of J/V: a smaller slope is measured against that
@@ -104,7 +104,7 @@ def check_steady(plan: Plan, scheme: Scheme, profile: Profile, bias: float) -> F
     # Transfer matrices know one k∥, which is exact for parabolic bands alone.
     is_exact = not (device.scattering or device.kane)
     states = exact_states(diagram, device.left, device.right) if is_exact else None
-    found.exact = states.current() if states else None
+    found.exact = states.current() + float(device.leakage.current(voltage)) if states else None
     confirmed = found.exact is not None and abs(current - found.exact) <= plan.tolerance * abs(
         found.exact if bias else scale
     )
@@ -205,7 +205,7 @@ def check_slope(plan: Plan, current: float, conductance: float, bias: float) -> 
     nearest = min(states, key=lambda state: abs(state.current - current), default=None)
     slope = nearest.slopes.conductance if nearest else np.nan
     gap = abs(conductance - slope) / max(abs(slope), _LEVEL * abs(current / (bias or np.inf)))
-    if not gap > max(_SAME_MODEL[0], _SLOPE_PER_CURRENT * plan.tolerance):
+    if not gap > _REFERENCE_SLOPE_ERROR + max(_SAME_MODEL[0], _SLOPE_PER_CURRENT * plan.tolerance):
         return {}
     text = (
         f"The conductance of {conductance * AMPS_PER_CM2:.3g} S/cm² differs from the steady"

@@ -68,6 +68,9 @@ class Cluster(Workers):
         self._counted, self._said_empty = -_CENSUS_SECONDS, False
         self.width = 0
         try:
+            # Tasks go only to workers that were checked, but an adaptive cluster starts none
+            # until it has work. This can never run, so it asks for one as long as we are here.
+            self._demand = self._client.submit(int, resources={"wigner-demand": 1}, pure=False)
             self.check()
         except BaseException:
             self.close()

@@ -33,7 +33,19 @@ def on_dask(message: bytes) -> Any:
         if getattr(tasks.get(key), "state", None) not in ("executing", "long-running", "resumed"):
             raise StoppedError("Stopped.")
 
-    return pickle.loads(message)(pulse)
+    try:
+        return pickle.loads(message)(pulse)
+    except Exception as error:
+        raise _portable(error) from None
+
+
+def _portable(error: Exception) -> Exception:
+    """Itself, or its description if it would not survive the way to the writer."""
+    try:
+        pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")
+    return error
 
 
 def _serve() -> None:
@@ -54,7 +66,7 @@ def _serve() -> None:
         try:
             answer = pickle.dumps((True, pickle.loads(messages.get())(lambda: None)))
         except Exception as error:
-            answer = pickle.dumps((False, error))
+            answer = pickle.dumps((False, _portable(error)))
         answers.write(answer)
         answers.flush()
 

@@ -155,7 +155,9 @@ def _row(
         "fermi_left": state.fermi,
         "fermi_right": state.fermi - state.voltage,
         "density": onto(x, state.x, state.density * PER_CM3),
-        "current_density": onto(x, state.x, np.full(len(state.x), current)),
+        "current_density": onto(
+            x, state.x, np.full(len(state.x), state.own_current * AMPS_PER_CM2)
+        ),
         "potential": onto(x, state.x, state.potential) + device.stack.band_edge(x),
         "level_energy": levels[0],
         "level_width": levels[1],

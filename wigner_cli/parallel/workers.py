@@ -80,7 +80,7 @@ class Processes(Workers):
                 pickle.dump(message, child.stdin)
                 child.stdin.flush()
                 succeeded, answer = pickle.load(child.stdout)
-            except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            except Exception:  # unpickling can raise anything
                 child.kill()
                 future.set_exception(WorkerLostError(f"it ended with status {child.wait()}"))
                 return

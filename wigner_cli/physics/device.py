@@ -11,6 +11,7 @@ from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.collisions import Scattering
 from wigner_cli.physics.constants import COULOMB
 from wigner_cli.physics.contacts import Contact, neutral_contact
+from wigner_cli.physics.leakage import NO_LEAKAGE, Leakage
 from wigner_cli.physics.regions import Regions, regions, transverse_mass
 from wigner_cli.physics.stack import Stack
 
@@ -46,6 +47,7 @@ class Device:
     """Where a fixed bias falls. None: Poisson's equation decides."""
     scattering: Scattering | None = None
     circuit: Circuit | None = None
+    leakage: Leakage = NO_LEAKAGE
     initial: Initial = "equilibrium"
     kane: bool = False
     """Whether the bands are non-parabolic, and each layer has its own transverse mass."""

@@ -131,17 +131,27 @@ def is_wurtzite(parts: Composition) -> bool:
 
 def is_indirect(parts: Composition) -> bool:
     """Whether the X valley lies below Γ, going by the approximate crossover compositions."""
-    return any(
-        parts.get(first, 0.0) > bowing["indirect_from"]
-        for (first, second), bowing in _BOWINGS.items()
-        if "indirect_from" in bowing and first in parts and (second in parts or len(parts) == 1)
-    )
+    for name, share in parts.items():
+        limits = {
+            partner: bowing["indirect_from"]
+            for (first, partner), bowing in _BOWINGS.items()
+            if first == name and "indirect_from" in bowing
+        }
+        # Between several partners the crossover is their mean, as much as each is present.
+        weight = sum(parts.get(partner, 0.0) for partner in limits)
+        limit = sum(parts.get(partner, 0.0) * each for partner, each in limits.items())
+        if limits and (share * weight > limit or share > 1 - 1e-9):
+            return True
+    return False
 
 
-def _mixed(parts: Composition, key: str) -> float:
-    value = sum(share * BINARIES[name].get(key, 0.0) for name, share in parts.items())
+def _mixed(parts: Composition, key: str, former: bool = False) -> float:
+    def entry(name: str, table: dict[str, Any]) -> Any:
+        return (table | _TABLE["former"].get(name, {}) if former else table).get(key, 0.0)
+
+    value = sum(share * entry(name, BINARIES[name]) for name, share in parts.items())
     for first, second in itertools.combinations(sorted(parts), 2):
-        bowing = _BOWINGS.get((first, second), {}).get(key, 0.0)
+        bowing = entry(f"{first} {second}", _BOWINGS.get((first, second), {}))
         if isinstance(bowing, list):
             bowing = bowing[0] + bowing[1] * parts[first]
         value -= parts[first] * parts[second] * bowing
@@ -156,10 +166,14 @@ def _thermal_shift(binary: dict[str, Any], temperature: float) -> float:
 
 
 def material(
-    parts: Composition, temperature: float, substrate: Composition | None = None
+    parts: Composition,
+    temperature: float,
+    substrate: Composition | None = None,
+    *,
+    former: bool = False,
 ) -> Material:
     def value(key: str) -> float:
-        return _mixed(parts, key)
+        return _mixed(parts, key, former)
 
     gap = value("gap") + sum(x * _thermal_shift(BINARIES[n], temperature) for n, x in parts.items())
     edge, split = value("valence") + gap, value("split_off")

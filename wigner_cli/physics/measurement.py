@@ -1,6 +1,6 @@
 """A measured I-V curve, and the parts of it in which a diode holds still."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from wigner_cli.arrays import Real
 
 _LEAST_FALL = 0.1  # of the peak current; less may be noise
 _MARGIN = 0.03  # of the bias
+_FEWEST, _DENSE = 4, 10  # readings: to show a fall, and to tell a glitch from a peak
+_GLITCH = 3.0  # how much further from its neighbours than they are from each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,23 +20,28 @@ class Measurement:
     current: Real
     per_area: bool
     """Whether the current is in A/cm², and not in A."""
+    left_out: list[str] = field(default_factory=list)
+    """Of its table."""
+    assumed: list[str] = field(default_factory=list)
 
     def falling_range(self, sign: int) -> tuple[float, float] | None:
-        """The sizes of bias from the first peak to its valley, in all sweeps of one polarity."""
-        size, current = np.maximum(sign * self.bias, 0), np.abs(self.current)
-        moves = np.flatnonzero(np.diff(size))
-        turns = moves[1:][np.diff(np.sign(np.diff(size)[moves])) != 0]
-        ends = []
-        for rows in np.split(np.arange(len(size)), turns):
-            rows = rows[size[rows] > 0]
-            rows = rows[np.argsort(size[rows], kind="stable")]
-            if len(rows) < 4:
-                continue
-            highest = np.maximum.accumulate(current[rows])
-            valley = int(np.argmax(fall := highest - current[rows]))
-            if fall[valley] > _LEAST_FALL * max(highest[valley], 0.1 * highest[-1]):
-                ends += [size[rows[np.argmax(current[rows[:valley]])]], size[rows[valley]]]
-        return (min(ends) * (1 - _MARGIN), max(ends) * (1 + _MARGIN)) if ends else None
+        """The sizes of bias from the first peak to its valley, in all sweeps of one polarity.
+
+        The order of the readings does not matter. On a bistable range both branches lie within it.
+        """
+        rows = np.flatnonzero(sign * self.bias > 0)
+        rows = rows[~_glitches(np.abs(self.current[rows]))]
+        rows = rows[np.lexsort((-np.abs(self.current[rows]), np.abs(self.bias[rows])))]
+        size, current = np.abs(self.bias[rows]), np.abs(self.current[rows])
+        if len(rows) < _FEWEST:
+            return None
+        highest = np.maximum.accumulate(current)
+        valley = int(np.argmax(fall := highest - current))
+        least = _LEAST_FALL * max(highest[valley], 0.1 * highest[-1])
+        if fall[valley] <= least:
+            return None
+        peak = int(np.argmax(current[: np.argmax(fall > least)]))
+        return float(size[peak] * (1 - _MARGIN)), float(size[valley] * (1 + _MARGIN))
 
     def branches(self) -> Real:
         """By reading: 1 before the peak, 2 beyond the valley, and 0 between or at zero bias."""
@@ -44,3 +51,15 @@ class Measurement:
             first, last = self.falling_range(sign) or (np.inf, np.inf)
             found[(size > 1e-9) & (size < first)], found[size > last] = 1, 2
         return found
+
+
+def _glitches(current: Real) -> Real:
+    """Single readings that stand far out from the two on either side."""
+    found = np.zeros(len(current), bool)
+    if len(current) >= _DENSE:
+        around = np.array([current[:-4], current[1:-3], current[3:-1], current[4:]])
+        apart = np.maximum(current[2:-2] - around.max(axis=0), around.min(axis=0) - current[2:-2])
+        found[2:-2] = apart > np.abs(
+            around[1] - around[2]
+        ) * _GLITCH / 2 + _LEAST_FALL * around.mean(axis=0)
+    return found

@@ -59,11 +59,6 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def refuse_to_replace(path: Path | None, force: bool) -> None:
-    if path and path.exists() and not force:
-        raise InputError(f"{path}: already exists. Replace it with --force, or use another -o.")
-
-
 def write_whole(path: Path, data: bytes) -> None:
     with explained(path), replacing(path) as draft:
         draft.write_bytes(data)

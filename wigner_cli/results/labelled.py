@@ -45,15 +45,27 @@ def dataset(stored: Stored) -> Any:
     cells = np.prod([len(np.unique(stored[key])) for key in keys])
     # The two ways of a sweep share their turning point, so one cell of each curve may stay empty.
     if len(rows) < data.sizes[along] or cells > 1.35 * len(rows):
-        return data
+        return _by_nearest_bias(data, stored, along) if "bias" in keys else data
     if len(keys) == 1:
-        return data.swap_dims({along: keys[0]})
+        line = data.swap_dims({along: keys[0]})
+        is_ordered = keys != ["bias"] or len(np.unique(np.sign(np.diff(stored["bias"])))) < 2
+        return line if is_ordered else line.sortby("bias")
     grid = data.drop_vars(along).set_index({along: keys}).unstack(along)
     if "status" in grid:
         grid["status"] = grid["status"].fillna("")
     for key in keys:
         grid[key].attrs["units"] = stored.units(key)
     return grid.transpose(*keys, ...)
+
+
+def _by_nearest_bias(data: Any, stored: Stored, along: str) -> Any:
+    from wigner_cli.results.bias_index import BiasIndex
+
+    names = ["curve_index", "direction"] if along == "point" else stored.varied
+    columns = [np.zeros(data.sizes[along]), *(stored[name] for name in names)]
+    labels = np.array([str(row) for row in zip(*columns, strict=True)])
+    unstable = columns[-1] == "unstable" if along == "point" else columns[0] > 0
+    return data.set_xindex("bias", BiasIndex, legs=labels, unstable=unstable)
 
 
 def frame(stored: Stored, name: str | None, time: float | None, bias: float | None) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from wigner_cli.errors import InputError
 from wigner_cli.results.curves import parameter_label
 from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import TOUCHSTONE_TITLE
 from wigner_cli.results.reader import Stored
 
 _REFERENCE_OHMS = 50
@@ -42,7 +43,7 @@ def write_touchstone(stored: Stored) -> list[Path]:
         reflection = (1 - relative) / (1 + relative)
         note = f"at {curve['bias_V']:g} V, {curve['area_cm2']:g} cm^2 "
         note += parameter_label(curve["parameters"])
-        lines = [f"! Small-signal response {note}".strip(), f"# GHz S RI R {_REFERENCE_OHMS}"]
+        lines = [f"{TOUCHSTONE_TITLE} {note}".strip(), f"# GHz S RI R {_REFERENCE_OHMS}"]
         for frequency, value in zip(stored["frequency"], reflection, strict=True):
             lines.append(f"{frequency:.15g} {value.real:.17g} {value.imag:.17g}")
         written.append(paths[curve["index"]])

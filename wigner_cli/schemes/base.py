@@ -162,7 +162,10 @@ class Scheme(ABC):
         capacitance, dt = self.device.capacitance, self.grid.dt
         self._circuit = circuit
         self._terminals = terminals.Terminals(
-            self._memory, circuit.propagator(capacitance, dt), capacitance / (2 * dt)
+            self._memory,
+            circuit.propagator(capacitance, dt),
+            capacitance / (2 * dt),
+            self.device.leakage,
         )
 
     @contextmanager

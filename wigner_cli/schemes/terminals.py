@@ -1,13 +1,16 @@
 """What the terminals see in each step, and the circuit's answer to it.
 
 Particle fluxes belong to half steps and voltages to whole ones. The terminal current is the same
-at every x; weighted by 1/ε it is the mean particle current plus C_diode dV/dt.
+at every x; weighted by 1/ε it is the mean particle current plus C_diode dV/dt. The
+leakage counts in it alone.
 """
 
+import math
 from typing import NamedTuple
 
 from wigner_cli.arrays import Real
-from wigner_cli.kernels import kernel
+from wigner_cli.kernels import kernel, part
+from wigner_cli.physics.leakage import STEEPEST, Leakage
 
 DIODE_VOLTAGE, CIRCUIT_CURRENT, CURRENT, LEFT, RIGHT, PARTICLE = range(6)
 TERMINAL_VOLTAGE, SERIES_CURRENT = 6, 7
@@ -29,6 +32,13 @@ class Terminals(NamedTuple):
     propagator: Real
     displacement: float
     """C_diode/2Δt."""
+    leakage: Leakage
+
+
+@part
+def _leaked(leakage: Leakage, voltage: float) -> float:
+    rise = math.sinh(min(max(voltage / leakage.voltage, -STEEPEST), STEEPEST))
+    return leakage.conductance * leakage.voltage * rise
 
 
 @kernel
@@ -43,15 +53,19 @@ def record(
     left, right, mean = fluxes
     for column in CIRCUIT:
         trace[row, column] = memory[column]
+    voltage = memory[DIODE_VOLTAGE]
+    drawn = mean + _leaked(terminals.leakage, voltage + (voltage - memory[LAST_VOLTAGE]) / 2)
     for i in range(4):
-        value = propagator[i, 4] * mean
+        value = propagator[i, 4] * drawn
         value += propagator[i, 5] * source[row] + propagator[i, 6] * source[row + 1]
         for j in range(4):
             value += propagator[i, j] * trace[row, CIRCUIT[j]]
         memory[CIRCUIT[i]] = value
     particle = (memory[PARTICLE] + mean) / 2
     change = memory[DIODE_VOLTAGE] - memory[LAST_VOLTAGE]
-    trace[row, CURRENT] = particle + terminals.displacement * change
+    trace[row, CURRENT] = (
+        particle + terminals.displacement * change + _leaked(terminals.leakage, voltage)
+    )
     trace[row, LEFT] = (memory[LEFT] + left) / 2
     trace[row, RIGHT] = (memory[RIGHT] + right) / 2
     trace[row, PARTICLE] = particle

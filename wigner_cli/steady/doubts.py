@@ -35,7 +35,7 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
             " folds are not followed, so each point is one of several that lie some per cent"
             " apart. A shorter relaxation_time in the long layers damps them."
         )
-    kt, conductance = state.model.kt, state.current * AMPS_PER_CM2 / (state.voltage or np.nan)
+    kt, conductance = state.model.kt, state.own_current * AMPS_PER_CM2 / (state.voltage or np.nan)
     if softness(kt) > kt and conductance < _FAINTEST_S_CM2:
         found["tails"] = (
             "So faint a current in the cold can be carried by scattering below a band edge, which"
@@ -67,14 +67,14 @@ def _blurred(state: SteadyState, device: Device) -> Warnings:
 
 def _saturated(state: SteadyState, device: Device) -> Warnings:
     """Where electrons are too fast for too long, and so many that their charge bends the bands."""
-    speed, widths = abs(state.current) / (state.density + 1e-300), np.diff(state.faces)
+    speed, widths = abs(state.own_current) / (state.density + 1e-300), np.diff(state.faces)
     found: Warnings = {}
     changes = np.flatnonzero(np.diff(speed > _SATURATION, prepend=False, append=False))
     for first, stop in changes.reshape(-1, 2):
         length, electrons = widths[first:stop].sum(), widths[first:stop] @ state.density[first:stop]
-        mean = abs(state.current) * length / (electrons + 1e-300)
+        mean = abs(state.own_current) * length / (electrons + 1e-300)
         # At the saturated speed there would be this many more of them.
-        missing = abs(state.current) * length / _SATURATION - electrons
+        missing = abs(state.own_current) * length / _SATURATION - electrons
         bend = COULOMB * missing * length / (2 * device.stack.permittivity.max())
         if length > _OVERSHOOT_NM and bend > state.model.kt:
             text = (

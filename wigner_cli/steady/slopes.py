@@ -37,6 +37,7 @@ def slopes(solver: Solver, point: Point, settled: float = _SETTLED) -> Slopes:
         change = np.zeros(model.size)
     else:
         change, rise = _per_volt(solver, point, settled)
+        rise += solver.leakage.slope(point.voltage)
     displacement = -np.diff(change[model.nodes]) / model.mesh.elastance
     largest = displacement[np.argmax(np.abs(displacement))] if model.drop is None else np.nan
     terminal = solver.circuit.at_rest(1.0, rise)[0]

@@ -46,7 +46,7 @@ class Condition(NamedTuple):
 class Point:
     state: Real
     current: float
-    """Electrons per nm² and fs."""
+    """Electrons per nm² and fs, leakage included."""
     electrons: Real
     """At each node, nm⁻²."""
     slope: Real
@@ -68,7 +68,7 @@ class Point:
 class Solver:
     def __init__(self, device: Device, resolution: Resolution, pulse: Pulse = lambda: None) -> None:
         self.model = model = Model(device, resolution, pulse)
-        self.circuit = device.circuit or Circuit()
+        self.circuit, self.leakage = device.circuit or Circuit(), device.leakage
         self.scale = max(model.kt, _COLDEST_EV)
         """The energy over which a state changes markedly."""
         self._share = resolution.iteration
@@ -84,14 +84,18 @@ class Solver:
         per_volt = self.bias(1.0, 0.0)
         return Condition(self.by_voltage, bias / per_volt, self.bias(0.0, 1.0) / per_volt)
 
+    def _current(self, linear: Linearised, state: Real, found: Integrals) -> float:
+        return float(linear.flux(found) * PER_FLUX + self.leakage.current(state[-1]))
+
     def _step(self, linear: Linearised, state: Real, found: Integrals, aim: Condition) -> Change:
         """Its `flux` is the current that it leads to."""
         (step, flux), (slope, rise) = linear.change(state, found), linear.per_volt
         unit = linear.unit(found) * PER_FLUX
-        current = linear.flux(found) * PER_FLUX + flux * unit
+        current = self._current(linear, state, found) + flux * unit
+        rise = rise * unit + self.leakage.slope(state[-1])
         missing = aim.value - aim.weights @ (state + step) - aim.per_current * current
-        volts = missing / (aim.weights @ slope + aim.per_current * rise * unit)
-        return Change(step + volts * slope, current + volts * rise * unit)
+        volts = missing / (aim.weights @ slope + aim.per_current * rise)
+        return Change(step + volts * slope, current + volts * rise)
 
     def matters(self, linear: Linearised) -> Real:
         """How much each part of a state counts."""
@@ -114,7 +118,7 @@ class Solver:
         change, matters = self.stepped(state, step.state) - state, self.matters(linear)
         matters[self.model.zones] *= np.exp(np.clip(self._filling(change) / self.model.kt, 0, 300))
         moves = np.abs(change) * np.minimum(matters, 1.0)
-        current = linear.flux(found) * PER_FLUX
+        current = self._current(linear, state, found)
         share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
         return float(max(moves.max() / self.scale, share * (state[-1] > _AT_REST_V)))
 
@@ -180,6 +184,7 @@ class Solver:
             linear = Linearised(model, state, found)
             step = self._step(linear, state, found, aim)
         slope, rise = linear.per_volt.state, linear.per_volt.flux * linear.unit(found) * PER_FLUX
+        rise += self.leakage.slope(state[-1])
         last = self.stepped(state, step.state) if converged else state
         point = Point(last, step.flux, found.electrons, slope, rise, converged, state, found.grid)
         if converged and sloped:
@@ -191,6 +196,7 @@ class Solver:
         state = self.model.admissible(voltage * self.by_voltage)
         found = self.model.integrals(state)
         current = float(found.sums[FORWARD, -1] - found.sums[BACKWARD, -1]) * PER_FLUX
+        current += float(self.leakage.current(voltage))
         return Point(
             state, current, found.electrons, np.nan * state, np.nan, True, state, found.grid
         )

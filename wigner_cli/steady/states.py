@@ -40,6 +40,11 @@ class SteadyState:
         return self.sign * float(self.point.current)
 
     @property
+    def own_current(self) -> float:
+        """Without the leakage."""
+        return float(self.current - self.solver.leakage.current(self.voltage))
+
+    @property
     def voltage(self) -> float:
         """Across the layers."""
         return self.sign * self.point.voltage

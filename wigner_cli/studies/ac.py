@@ -12,9 +12,9 @@ from wigner_cli.parallel.biases import admittance_biases
 from wigner_cli.parallel.variations import Variation, add_varied, variations, varied_cells
 from wigner_cli.parallel.workers import Task
 from wigner_cli.physics.constants import CM2_PER_UM2
-from wigner_cli.results.files import refuse_to_replace
 from wigner_cli.results.layout import TEXT, Layout
 from wigner_cli.results.outcome import Outcome
+from wigner_cli.results.ownership import claim_output
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.touchstone import touchstone_paths, write_touchstone
 from wigner_cli.results.writer import Destination, Writer
@@ -46,7 +46,7 @@ def ac(config: Config, destination: Destination, monitor: Monitor) -> None:
         count, several = len(curves) * max(len(biases), 1), along or bool(config.sweep.vary)
         paths = touchstone_paths(destination.path, count, several)
         for path in paths * any(curve.config.device.area for curve in curves):
-            refuse_to_replace(path, destination.force or destination.resume)
+            claim_output(path, destination.force, even_ours=not destination.resume)
         run_batch(_batch(config, curves, biases, writer), config, writer)
     with Stored(destination.path) as stored:
         write_touchstone(stored)

@@ -24,6 +24,7 @@ from wigner_cli.physics.contacts import Contact, neutral_contact
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.stack import Stack
 from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import FIGURES, TRANSMISSION_HEADER
 from wigner_cli.steady import flat_band
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
@@ -37,6 +38,7 @@ _STAND_INS = {
     "is a contact and is undoped": ("contacts.chemical_potential", 0.02),
 }
 _AROUND_NM = 40.0
+OUTPUTS = ("csv", *FIGURES)
 
 
 def load_leniently(source: Path | Mapping[str, Any], overrides: Overrides) -> tuple[Config, bool]:
@@ -100,7 +102,7 @@ class Look:
         energies, transmission = self.spectrum()
         if path.suffix.lower() == ".csv":
             rows = (f"{e:.17g},{t:.9g}\n" for e, t in zip(energies, transmission, strict=True))
-            write_whole(path, "".join(["energy_eV,transmission\n", *rows]).encode())
+            write_whole(path, "".join([TRANSMISSION_HEADER, *rows]).encode())
             return
         from wigner_cli.results.figures.structure import Structure, draw_structure
 

@@ -18,6 +18,7 @@ from wigner_cli.physics.collisions import ASSUMED_TIME_FS
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
 from wigner_cli.results.checkpoint import differences
 from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import claim_output, signed
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.spice.curve import SteadyCurve, samples_of
 from wigner_cli.results.spice.dynamics import Admittances, Dynamics, admittances_of
@@ -30,7 +31,13 @@ _ROUNDING_UP = 1.05  # as the very worst bias lies between those that are tried
 
 
 def export(
-    stored: Stored, admittance: Stored | None, path: Path, size: object, monitor: Monitor
+    stored: Stored,
+    admittance: Stored | None,
+    path: Path,
+    size: object,
+    monitor: Monitor,
+    *,
+    force: bool,
 ) -> dict[str, Any]:
     """Write the subcircuit, and give what its header says. `size` is an area, bare in µm²."""
     if path.suffix.lower() in (".h5", ".toml") or not re.fullmatch(
@@ -39,6 +46,7 @@ def export(
         raise InputError(
             f"{path}: cannot name a subcircuit. Use letters and digits, as in -o rtd.cir."
         )
+    claim_output(path, force)
     samples, area = samples_of(stored), _area(stored, size) * CM2_PER_UM2
     found = admittances_of(admittance) if admittance else None
     if admittance:
@@ -74,7 +82,7 @@ def export(
         ] * bool(unused)
     report["warnings"] += _carried(stored, admittance)
     notes = [*description(report), *(f"Warning: {each}" for each in report["warnings"])]
-    write_whole(path, netlist(path.stem, notes, curve, dynamics, area).encode("ascii"))
+    write_whole(path, signed(netlist(path.stem, notes, curve, dynamics, area), "*"))
     return report
 
 

@@ -8,9 +8,9 @@ import tomli
 
 from wigner_cli.config.doubts import assumptions
 from wigner_cli.config.loading import load
-from wigner_cli.config.sheets import Sheet
 from wigner_cli.config.writing import toml_value
 from wigner_cli.errors import InputError
+from wigner_cli.tables.sheets.rows import Sheet
 
 
 def config_from(
@@ -18,6 +18,8 @@ def config_from(
 ) -> tuple[str, list[str]]:
     """Its text, and what was assumed on the way."""
     notes = list(sheet.notes)
+    if order not in (None, "top-down", "bottom-up"):
+        raise InputError(f"{order!r} is no order. Choose top-down or bottom-up.")
     if order is None and sheet.order is None:
         raise InputError(
             f"{source}: nothing says which end is the substrate, and that sets the sign of the"
@@ -29,12 +31,14 @@ def config_from(
         )
     if order is None:
         notes.append(f"The table was read {sheet.order}, going by its substrate's row.")
-    layers = sheet.layers[:: -1 if (order or sheet.order) == "top-down" else 1]
-    doped = [i for i, layer in enumerate(layers) if layer.get("doping")]
+    layers = _reversed(sheet.layers) if (order or sheet.order) == "top-down" else sheet.layers
+    doped = [i for i, layer in enumerate(layers) if any(each.get("doping") for each in _own(layer))]
     if not doped:
         raise InputError(
             f"{source}: no layer has donors, so there are no contacts. Add a doping column."
         )
+    if any("grade_to" in each for layer in layers for each in _own(layer)):
+        notes.append("Each grade was read in the order of growth, from the substrate up.")
     if outside := len(layers) - (doped[-1] + 1 - doped[0]):
         notes.append(f"{outside} outer layers lie beyond the contacts, and are commented out.")
     rows = [
@@ -46,7 +50,7 @@ def config_from(
     text = _TEMPLATE.format(
         source=re.sub(r"[\x00-\x1f]", "?", Path(source).name),
         notes="".join(f"# {note}\n" for note in notes),
-        material=toml_value(layers[doped[0]]["material"]),
+        material=toml_value(_own(layers[doped[0]])[0]["material"]),
         substrate=strain,
         layers="\n".join(rows),
     )
@@ -59,8 +63,27 @@ def config_from(
         raise InputError(f"{source}: {problems}") from None
 
 
+def _own(layer: dict[str, Any]) -> list[dict[str, Any]]:
+    """Itself, or a period's layers."""
+    return (
+        [each for inner in layer["layers"] for each in _own(inner)]
+        if "layers" in layer
+        else [layer]
+    )
+
+
+def _reversed(layers: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """A grade's ends are in the order of growth, whichever way the table runs."""
+    return [
+        layer | {"layers": _reversed(layer["layers"])} if "layers" in layer else layer
+        for layer in layers[::-1]
+    ]
+
+
 def _tidied(layer: dict[str, Any]) -> dict[str, Any]:
     """With a name that `--set` can take."""
+    if "layers" in layer:
+        return layer | {"layers": [*map(_tidied, layer["layers"])]}
     name = re.sub(r"\W+", "_", layer.get("name", "").lower()).strip("_")[:40]
     named = {"name": name} if name and not name.isdigit() else {}
     return named | {key: value for key, value in layer.items() if key != "name"}

@@ -22,17 +22,22 @@ def plot(
     kind: str,
     output: Path | None,
     moment: tuple[float | None, float | None],
-    measured: Sequence[Path],
+    measured: Sequence[Any],
+    reading: dict[str, Any],
+    force: bool,
     **axes: Any,
 ) -> "Figure":
     if kind not in KINDS:
         raise InputError(f"{kind!r} is not a kind of figure. Choose from: {', '.join(KINDS)}.")
+    from wigner_cli.results.ownership import FIGURES, claim_output
+
+    claim_output(output, force, ("gif",) if kind == "animation" else FIGURES)
     from wigner_cli.results.figures.drawing import Choices, draw
     from wigner_cli.results.figures.maps import Moment
 
     readings = []
     if measured:
-        from wigner_cli.config.measured import read_measurement
+        from wigner_cli.tables.measured import Reading, read_measurement
 
-        readings = [read_measurement(path) for path in measured]
+        readings = [read_measurement(data, Reading.of(reading)) for data in measured]
     return draw(files, kind, output, Choices(Moment(*moment), readings, **axes))

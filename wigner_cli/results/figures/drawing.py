@@ -19,6 +19,7 @@ from wigner_cli.results.curves import is_along_curve
 from wigner_cli.results.figures import iv, lines, maps, trends
 from wigner_cli.results.figures.style import PANEL_INCHES, SETTINGS
 from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import AUTHOR, FIGURES
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.tables import require
 
@@ -58,9 +59,9 @@ class _Figure(Figure):
 
 
 def _rendered(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
-    buffer = io.BytesIO()
+    buffer, signature = io.BytesIO(), {"Software" if kind == "png" else "Creator": AUTHOR}
     with matplotlib.rc_context(SETTINGS):
-        figure.savefig(buffer, format=kind, dpi=dpi or SETTINGS["savefig.dpi"])
+        figure.savefig(buffer, format=kind, dpi=dpi or SETTINGS["savefig.dpi"], metadata=signature)
     return buffer.getvalue()
 
 
@@ -84,7 +85,7 @@ def _grid(count: int) -> tuple[Figure, list[Axes]]:
 @contextmanager
 def panels(path: Path | None, count: int) -> Iterator[list[Axes]]:
     """Axes to draw on, saved to `path` afterwards if there is one."""
-    kind = _format(path, ("png", "pdf", "svg")) if path else ""
+    kind = _format(path, FIGURES) if path else ""
     with matplotlib.rc_context(SETTINGS):
         figure, axes = _grid(count)
         yield axes
@@ -207,6 +208,8 @@ def _animate(stored: Stored, path: Path) -> Figure:
                 phase_space(axes[1], stored, moments[index])
             frames.append(Image.open(io.BytesIO(_rendered(figure, "png", 100))).convert("RGB"))
     movie = io.BytesIO()
-    frames[0].save(movie, "gif", save_all=True, append_images=frames[1:], duration=150, loop=0)
+    frames[0].save(
+        movie, "gif", save_all=True, append_images=frames[1:], duration=150, loop=0, comment=AUTHOR
+    )
     write_whole(path, movie.getvalue())
     return figure

@@ -16,6 +16,7 @@ from wigner_cli.results.reader import Stored
 from wigner_cli.results.tables import require
 
 _MARKS = {"oscillating": "s", "unsettled": "X", "unresolved": "D"}
+_SYMBOLS = "o^x+v*ph"  # of measured curves
 _FEW_POINTS = 45
 _CYCLES_SHOWN = 3
 
@@ -42,9 +43,18 @@ def iv(axes: Axes, files: list[Stored], measured: Sequence[Measurement] = ()) ->
             _leg(axes, leg, before, unit, shade, text, both_ways)
     for index, stored in enumerate(runs, len(colours)):
         _orbit(axes, stored, unit, colour(index), label(files, stored))
-    for each, values in zip(measured, readings, strict=True):
-        text = plain(each.name) if len(measured) > 1 else "measured"
-        axes.plot(each.bias, values / unit, "o", ms=2.5, mfc="none", mec="k", mew=0.6, label=text)
+    for index, (each, values) in enumerate(zip(measured, readings, strict=True)):
+        is_twin = sum(other.name == each.name for other in measured) > 1
+        text = plain(each.name) + f" {index + 1}" * is_twin if len(measured) > 1 else "measured"
+        turn, symbol = divmod(index, len(_SYMBOLS))
+        style: dict[str, Any] = {
+            "ms": 3,
+            "mfc": "none",
+            "mec": colour(turn - 1),
+            "mew": 0.6,
+            "label": text,
+        }
+        axes.plot(each.bias, values / unit, _SYMBOLS[symbol], **style)
     wired = any("diode_voltage" in stored for stored in files)
     axes.set_xlabel("Diode voltage (V)" if wired else "Bias (V)")
     legend(axes)

@@ -15,7 +15,6 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.interpolate import PPoly
 
-from wigner_cli._version import __version__
 from wigner_cli.results.spice.curve import SteadyCurve
 from wigner_cli.results.spice.dynamics import Dynamics
 from wigner_cli.results.spice.pieces import from_zero, terms
@@ -30,7 +29,7 @@ def netlist(
     ohms = curve.resistance / area
     inner = "inner" if ohms else "anode"
     lines = [f"* {line}" for note in notes for line in textwrap.wrap(_ascii(note), 96)]
-    lines += [f"* Written by wigner {__version__}.", f".subckt {name} anode cathode"]
+    lines += [f".subckt {name} anode cathode"]
     lines += [f"Rs anode inner {ohms:.12e}"] * bool(ohms)
     lines += [f"Ev v 0 {inner} cathode 1", "Rv v 0 1e6"]
 

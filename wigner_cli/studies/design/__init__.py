@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.config import units
 from wigner_cli.config.build import build_device
 from wigner_cli.config.doubts import model_warnings
 from wigner_cli.config.free import Bounded, bounded_keys
@@ -21,11 +20,13 @@ from wigner_cli.config.writing import toml_text
 from wigner_cli.errors import InputError, SettingError, WignerError
 from wigner_cli.monitor import Monitor
 from wigner_cli.parallel.trials import Settings, Trials
-from wigner_cli.results.files import refuse_to_replace, write_whole
+from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import claim_output, signed
 from wigner_cli.studies.design.appraisal import Appraisal, appraise
 from wigner_cli.studies.design.search import Figures, Search
 from wigner_cli.studies.design.specification import Specification, specification
 from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+from wigner_cli.tables import quantities
 
 _DIAGONALS_UP_TO = 3  # thicknesses
 _USUAL_TRIALS = {True: 25, False: 8}  # for each key, with an objective and without
@@ -99,14 +100,14 @@ def design(
     force: bool,
 ) -> dict[str, Any]:
     refuse_without_injection(config)
-    refuse_to_replace(output, force)
+    claim_output(output, force)
     keys = bounded_keys(config, free)
     _refuse_unless_free(keys, monolayers)
     area = bool(config.device.area) or any(key.key == "device.area" for key in keys)
     wanted = specification(target, require, maximise, minimise, area=area)
     report = _designed(config, keys, wanted, monolayers, monitor)
     if output:
-        write_whole(output, _config_text(report).encode())
+        write_whole(output, signed(_config_text(report), "#"))
     return report
 
 
@@ -128,7 +129,7 @@ def _designed(
     if isinstance(own, WignerError):
         raise own
     designed, values = trials.config(best), dict(best)
-    counts = {key: round(number) for key, value in best if (number := units.monolayers(value))}
+    counts = {key: round(number) for key, value in best if (number := quantities.monolayers(value))}
     values |= {key.key: counts[key.key] * (key.monolayer or 0) for key in keys if key.key in counts}
     effects: dict[str, Any] = {}
     for (key, way), other in zip(neighbours, others, strict=True):
@@ -173,7 +174,7 @@ def _neighbours(
     values = dict(best)
     for key in keys:
         for way, step in (("less", -1), ("more", 1)) if key.monolayer else ():
-            count, size = units.monolayers(values[key.key]), key.monolayer or 0.0
+            count, size = quantities.monolayers(values[key.key]), key.monolayer or 0.0
             value = f"{count + step:g} ML" if count else values[key.key] + step * size
             yield (key.key, way), tuple((values | {key.key: value}).items())
 
@@ -209,6 +210,6 @@ def _doubts(
 
 def _config_text(report: dict[str, Any]) -> str:
     verdict = "meets" if report["met"] else "DOES NOT meet"
-    notes = [f"# Designed by wigner. It {verdict} its specification."]
+    notes = [f"# This design {verdict} its specification."]
     notes += [f"# {name} = {report['figures'][name] or 0:.5g}" for name in report["asked"]]
     return "\n".join([*notes, "", toml_text(report["config"])])

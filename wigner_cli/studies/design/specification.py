@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.config.text import shown, suggestion
 from wigner_cli.errors import InputError
 from wigner_cli.results.merits import curve_names, zero_bias_names
+from wigner_cli.words import shown, suggestion
 
 TARGET_SLACK = 0.01
 MISSING = 10.0  # what a figure that a trial lacks is off by, in e-folds

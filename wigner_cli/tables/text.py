@@ -1,9 +1,7 @@
-"""Text files as people save them, and text that is safe to show."""
+"""Text files as people save them."""
 
 import codecs
-import difflib
 import logging
-from collections.abc import Iterable
 from pathlib import Path
 
 from wigner_cli.errors import InputError
@@ -18,6 +16,10 @@ _MARKS = (
 
 def read_text(path: Path, limit: int) -> str:
     """The file's text with plain spaces and line ends, from UTF-8, UTF-16 or Windows-1252."""
+    return decoded(read_bytes(path, limit), path)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -26,12 +28,16 @@ def read_text(path: Path, limit: int) -> str:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot be read ({reason}).") from None
-    return decoded(data, path, limit)
+    return within(limit, data, path)
 
 
-def decoded(data: bytes, path: object, limit: int) -> str:
+def within(limit: int, data: bytes, source: object) -> bytes:
     if len(data) > limit:
-        raise InputError(f"{path}: is larger than the limit of {limit / 1e6:g} MB.")
+        raise InputError(f"{source}: is larger than the limit of {limit / 1e6:g} MB. Thin it out.")
+    return data
+
+
+def decoded(data: bytes, path: object) -> str:
     encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
     if not encodings and data.count(0) > len(data) / 4:
         encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
@@ -50,25 +56,3 @@ def decoded(data: bytes, path: object, limit: int) -> str:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").rstrip("\x1a").replace("\xa0", " ")
     raise InputError(f"{path}: is not a text file that can be read. Save it as UTF-8 text.")
-
-
-def shown(value: object) -> str:
-    """A short quotation of user input."""
-    try:
-        text = repr(value)
-    except ValueError:  # an integer of thousands of digits
-        return "this"
-    return text if len(text) <= 60 else text[:57] + "..."
-
-
-def did_you_mean(word: str, known: Iterable[str]) -> str | None:
-    by_case = {name.lower(): name for name in known}
-    close = difflib.get_close_matches(word[:80].lower(), by_case, n=1)
-    return by_case[close[0]] if close else None
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest name, or else all of them."""
-    names = list(known)
-    close = did_you_mean(word, names)
-    return f"Did you mean {close!r}?" if close else f"Choose from: {', '.join(names[:30])}."

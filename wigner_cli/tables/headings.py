@@ -4,26 +4,42 @@ A word that might be a unit is understood or refused, and never passed over.
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from wigner_cli.config.text import shown
-from wigner_cli.config.units import convert
+from wigner_cli.tables.quantities import convert
+from wigner_cli.words import shown
 
 _BRACKETS = re.compile(r"(.*?)(\s*)[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]\s*(.*)")
+_POWER = re.compile(
+    r"(?:[x×*]\s*|(?<![\w.]))(?:10\^|1[eE]|10(?=-\d))[{(]?([-+]?\d{1,2})(?!\d)[})]?"
+)
+_FACTOR = re.compile(
+    r"(?<![A-Za-z])[x×]\s*\d|\*\s*\d|/\s*\d\d|\d[eE][-+]?\d|\d\s*[x×](?![A-Za-z])|(?i:\b(milli|micro|nano|pico|kilo)\b)"
+)
+_LOGARITHM = re.compile(r"(?i)(?<![a-z])(log(10)?|ln|lg|sqrt|norm(ali[sz]ed)?|db)(?![a-z])")
 _WORD = re.compile(r"[A-Z][a-z]+|[a-z]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 _NOT_UNITS = frozenset(
     """applied measured source sourced supply drive gate drain anode cathode diode device dc input
     output total elapsed relative absolute value values reading data density conduction band edge of
     the in at layer level concentration nominal smu ch channel meas set raw mean axis vs rtd dut
-    electron external added""".split()  # noqa: SIM905
+    electron external added smua smub top bottom abs force forced sense sensed""".split()  # noqa: SIM905
 )
 # Headings are often typed all in one case. No other unit that fits differs by case alone.
 _SPELLINGS = {
     unit.lower(): unit
     for unit in """s ms us fs ps ns nm um V mV uV eV meV eV/nm A mA uA nA pA A/cm2 A/cm^2 kA/cm2
     kA/cm^2 mA/um2 mA/um^2 cm-3 cm^-3 /cm3""".split()  # noqa: SIM905
-} | {"amps": "A", "amp": "A", "sec": "s", "secs": "s"}
+} | {
+    "volts": "V",
+    "volt": "V",
+    "amperes": "A",
+    "ampere": "A",
+    "amps": "A",
+    "amp": "A",
+    "sec": "s",
+    "secs": "s",
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +48,12 @@ class Column:
     """Those that it may be converted to. A bare number is in the first."""
     names: tuple[str, ...]
     """Words that mean this column."""
+    chosen: str | int | None = None
+    """Its heading or its number, as the user gave it."""
+    unit: str | None = None
+    """Likewise."""
+    flags: bool = False
+    """Whether the user can give those."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +64,17 @@ class Heading:
     doubt: str = ""
     """Why its unit cannot be read."""
     spice: bool = False
+    is_scaled: bool = False
+    """Whether that is for a factor or a logarithm, which no other unit can stand in for."""
 
 
 @lru_cache(maxsize=256)
 def scale_of(text: str, column: Column) -> tuple[float, str] | str:
     """`Heading.unit`, or why `text` is no unit of this column."""
-    text, reason = re.sub(r"(?<=[A-Za-z])_(?=[cnu]m)", "/", text), ""
+    if (power := _POWER.match(text)) and (rest := text[power.end() :].strip()):
+        unit = scale_of(rest, column)
+        return unit if isinstance(unit, str) else (unit[0] * _power(power), unit[1])
+    text, reason = re.sub(r"(?<=[A-Za-z])_(?=[cnu]m)", "/", re.sub(r"\s+DC$", "", text)), ""
     # Mega-amperes per area are real, so in that one case the prefix keeps its case.
     spelled = _SPELLINGS.get(
         text.lower(), text.lower() if len(text) > 3 and text.isalpha() else text
@@ -60,8 +87,32 @@ def scale_of(text: str, column: Column) -> tuple[float, str] | str:
     return reason
 
 
+def _power(found: re.Match[str]) -> float:
+    return float(10.0 ** int(found[1]))
+
+
 def read_heading(text: str, column: Column) -> Heading:
+    """A power of ten beside the name multiplies the numbers, where no other reading is likely."""
     text = text[:200].strip()
+    outside = re.sub(r"[(\[{][^)\]}]*[)\]}]", lambda part: " " * len(part[0]), text)
+    if power := _POWER.search(outside):
+        plain = _read_plain(
+            f"{text[: power.start()].rstrip(' /')} {text[power.end() :]}".strip(), column
+        )
+        # Some authors mean that the numbers have been multiplied by it.
+        is_likely = plain.unit and (int(power[1]) < 0) == (plain.unit[1] in ("A", "V"))
+        if plain.unit and (is_likely or re.search(r"/\s*$", text[: power.start()])):
+            return replace(plain, unit=(plain.unit[0] * _power(power), plain.unit[1]))
+    if power or _FACTOR.search(outside) or _LOGARITHM.search(text):
+        doubt = (
+            f"{shown(text)} has a factor or a logarithm that is not understood. Give the numbers"
+            f" themselves, with a unit as in '{column.names[0]} (1e-3 {column.units[0]})'."
+        )
+        return Heading(_is_named(text, column), None, doubt, is_scaled=True)
+    return _read_plain(text, column)
+
+
+def _read_plain(text: str, column: Column) -> Heading:
     if not text:
         return Heading()
     if (match := _BRACKETS.fullmatch(text)) and match[3]:

@@ -1,0 +1,75 @@
+"""Which files a command may replace without --force: those that wigner wrote, as it left them."""
+
+import hashlib
+import os
+import re
+from pathlib import Path
+
+from wigner_cli._version import __version__
+from wigner_cli.errors import InputError
+from wigner_cli.results.files import explained
+
+AUTHOR = "Written by wigner"
+FIGURES = ("png", "pdf", "svg")
+TRANSMISSION_HEADER = "energy_eV,transmission\n"
+TOUCHSTONE_TITLE = "! Small-signal response"
+_SIGNATURE = re.compile(rf"(?m)^[#*] {AUTHOR} \S+?(?: \((\w+)\))?\.\n".encode())
+_LARGEST_BYTES = 200_000_000
+# Earlier releases did not sign their figures, which show themselves by their panels' size.
+_EARLIER_FIGURE = re.compile(
+    rb'\A.{12}IHDR\0\0(\x03\x70|\x06\xe0)\0\0(\x02\x80|\x05\x00)|(316\.8|633\.6)(pt" height="| )(230\.4|460\.8)',
+    re.S,
+)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:8]
+
+
+def signed(text: str, comment: str) -> bytes:
+    """With a second line by which it is known, until somebody edits it."""
+    first, _, rest = text.partition("\n")
+    return f"{first}\n{comment} {AUTHOR} {__version__} ({_digest(text.encode())}).\n{rest}".encode()
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES)
+    except OSError:
+        return False
+    if path.suffix.lower().lstrip(".") in (*FIGURES, "gif"):
+        return AUTHOR.encode() in data or bool(
+            b"Matplotlib" in data and _EARLIER_FIGURE.search(data)
+        )
+    if found := _SIGNATURE.search(data):
+        unsigned = data[: found.start()] + data[found.end() :]
+        if found[1]:
+            return found[1].decode() == _digest(unsigned)
+        return data.endswith(b".ends\n") and data.startswith(f"* {path.stem}: a diode".encode())
+    return data.startswith((TRANSMISSION_HEADER.encode(), TOUCHSTONE_TITLE.encode()))
+
+
+def claim_output(
+    path: Path | None, force: bool, kinds: tuple[str, ...] = (), *, even_ours: bool = False
+) -> None:
+    """Refuse now what could not be written after the work. `kinds` are the suffixes allowed."""
+    if path is None:
+        return
+    if kinds and path.suffix.lower().lstrip(".") not in kinds:
+        raise InputError(f"{path}: cannot be saved so. End it in .{', .'.join(kinds)}.")
+    with explained(path):
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not an ordinary file. Name a file with -o.")
+        os.stat(path.parent / ".")
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK | os.X_OK)):
+            raise PermissionError(0, "its folder is not writable")
+    if force or not path.exists():
+        return
+    if even_ours:
+        raise InputError(f"{path}: already exists. Replace it with --force, or use another -o.")
+    if not _is_ours(path):
+        raise InputError(
+            f"{path}: already exists, and is not as wigner wrote it. Replace it with --force, or"
+            " choose another name."
+        )

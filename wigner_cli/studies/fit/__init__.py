@@ -1,0 +1,242 @@
+"""Adjusting keys until the steady solver meets a measured curve: `wigner fit`.
+
+The loss is Cauchy's, so a reading far from the others counts ever less. The uncertainties are one
+standard deviation, from the scatter of the residuals.
+"""
+
+import contextlib
+import itertools
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from wigner_cli.arrays import Real
+from wigner_cli.config.build import build_device
+from wigner_cli.config.doubts import model_warnings
+from wigner_cli.config.fields import VOLTAGE
+from wigner_cli.config.loading import as_given
+from wigner_cli.config.models import Config
+from wigner_cli.config.writing import toml_text
+from wigner_cli.errors import InputError
+from wigner_cli.monitor import Monitor
+from wigner_cli.notices import Warnings, keep_worst
+from wigner_cli.physics.measurement import Measurement
+from wigner_cli.results.files import write_whole
+from wigner_cli.results.ownership import FIGURES, claim_output, signed
+from wigner_cli.steady.chain import RESOLUTIONS
+from wigner_cli.steady.curves import Curve
+from wigner_cli.steady.doubts import doubts
+from wigner_cli.steady.states import SteadyState
+from wigner_cli.studies.fit.problem import AREA, Problem
+from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+from wigner_cli.tables.measured import Reading, read_measurement
+from wigner_cli.words import listed
+
+_MOST_EVALUATIONS = 40
+_ALIKE = 0.99
+_POOR = 0.03
+# In deviations of the residuals: from where the loss flattens, and from where a reading is named.
+_FLATTENS, _OUTLYING = 3.0, 6.0
+_LEAST_DEVIATION = 1e-3  # the steady solver's own noise
+_FAR_OFF = 30.0  # times the config's own area
+
+
+def fit(
+    config: Config,
+    data: Any,
+    reading: Mapping[str, Any],
+    monitor: Monitor,
+    *,
+    free: Sequence[str],
+    from_: object,
+    to: object,
+    output: Path | None,
+    plot: Path | None,
+    force: bool,
+) -> dict[str, Any]:
+    refuse_without_injection(config)
+    if not free:
+        raise InputError("Nothing is free to change. Name a key with --free.")
+    claim_output(output, force)
+    claim_output(plot, force, FIGURES)
+    if output and plot and output.resolve() == plot.resolve():
+        raise InputError(f"{output}: cannot hold both the config and the figure. Rename one.")
+    span, measured = _span(from_, to), read_measurement(data, Reading.of(reading))
+    problem = Problem(config, measured, list(dict.fromkeys(free)), span, monitor)
+    with contextlib.closing(problem.trials):
+        x, stopped = _solved(problem)
+        report = _judged(problem, x, stopped=stopped)
+    fitted = problem.trials.config(problem.settings(x))
+    states, warnings = _whole_curve(fitted, measured, span, monitor)
+    report["warnings"] += [*_of_units(config, measured, report), *warnings]
+    report["set_aside_V"] = [
+        sorted(sign * end for end in ends)
+        for sign in (1, -1)
+        if (ends := measured.falling_range(sign))
+    ]
+    report |= {"left_out": measured.left_out, "config": as_given(fitted)}
+    if output:
+        write_whole(output, signed(_config_text(report), "#"))
+    if plot:
+        from wigner_cli.results.figures import drawing, iv
+
+        curve = np.array(sorted((s.bias, s.current * problem.factor(x)) for s in states)).T
+        with drawing.panels(plot, 1) as (axes,):
+            iv.fitted(axes, measured, problem.used, curve[0], curve[1])
+    return report
+
+
+def _span(first: object, last: object) -> tuple[float, float]:
+    """With one end alone, the range goes on beyond the other."""
+    ends = []
+    for flag, given, otherwise in (("--from", first, -np.inf), ("--to", last, np.inf)):
+        try:
+            ends.append(otherwise if given is None else VOLTAGE.read(given))
+        except ValueError as error:
+            raise InputError(f"{flag}: {error}") from None
+    if first is None and ends[1] < 0:  # as a sweep from zero would
+        ends[0] = 0.0
+    return min(ends), max(ends)
+
+
+def _deviation(residuals: Real) -> float:
+    """The standard one, by the median."""
+    return max(1.4826 * float(np.median(np.abs(residuals))), _LEAST_DEVIATION)
+
+
+def _solved(problem: Problem) -> tuple[Real, bool]:
+    """Also says whether it was stopped before it had converged."""
+    x = np.array([key.start for key in problem.keys])
+    bounds = np.transpose([key.bounds for key in problem.keys])
+    start = problem.model(x)  # a fault of the start itself is reported
+    for index in (index for index, key in enumerate(problem.keys) if key.key == AREA):
+        scale = np.median(problem.current / (start + 1e-300)) + 1e-300
+        x[index] = np.clip(x[index] + np.log(scale), *bounds[:, index])
+    for tolerance in (1e-2, 1e-2, 1e-4):
+        found = least_squares(
+            problem.residuals,
+            x,
+            problem.jacobian,
+            bounds,
+            ftol=tolerance,
+            xtol=1e-5,
+            x_scale=0.1,
+            loss="cauchy",
+            f_scale=_FLATTENS * _deviation(problem.residuals(x)),
+            max_nfev=_MOST_EVALUATIONS,
+        )
+        x = found.x
+        if tolerance > 1e-3:
+            problem.floor = problem.likeliest_floor(x, _trusted(problem, x))
+    return x, found.status == 0
+
+
+def _trusted(problem: Problem, x: Real) -> Real:
+    """All but single readings far from both the model and their neighbours' residuals."""
+    residuals, order = problem.residuals(x), np.argsort(problem.bias, kind="stable")
+    around = np.empty(len(order))
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(residuals[order], 2, "reflect"), 5)
+    around[order] = np.median(windows, axis=1)
+    reach = _OUTLYING * _deviation(residuals)
+    return np.asarray((np.abs(residuals) < reach) | (np.abs(residuals - around) < reach))
+
+
+def _whole_curve(
+    config: Config, data: Measurement, span: tuple[float, float], monitor: Monitor
+) -> tuple[list[SteadyState], list[str]]:
+    """With the warnings of the range that was fitted."""
+    device, warnings = build_device(config), Warnings()
+    curve = Curve(device, RESOLUTIONS[config.grid.accuracy], monitor.pulse)
+    ends = min(float(data.bias.min()), 0.0), max(float(data.bias.max()), 0.0)
+    found = (curve.state(place) for end in ends if end for place in curve.chosen(0.0, end))
+    states = [state for state in found if state.converged]
+    for state in (state for state in states if span[0] <= state.bias <= span[1]):
+        keep_worst(warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
+    return states, [
+        *steady_notes(device),
+        *model_warnings(config, device),
+        *map(str, warnings.values()),
+    ]
+
+
+def _of_units(config: Config, data: Measurement, report: dict[str, Any]) -> list[str]:
+    """A free area would hide a wrong unit."""
+    given, found = config.device.area, report["values"].get(AREA)
+    if given and found and not 1 / _FAR_OFF < found / given < _FAR_OFF:
+        far = f"The area came out {found / given:.3g} times the config's. Check the current's unit."
+        return [far, *data.assumed]
+    return data.assumed * (report["quality"] == "poor" or bool(found and not given))
+
+
+def _judged(problem: Problem, x: Real, *, stopped: bool) -> dict[str, Any]:
+    keys, trusted = problem.keys, _trusted(problem, x)
+    residuals, jacobian = problem.residuals(x)[trusted], problem.jacobian(x)[trusted]
+    bias, current, model = (
+        problem.bias[trusted],
+        problem.current[trusted],
+        problem.model(x)[trusted],
+    )
+    variance = residuals @ residuals / max(len(residuals) - len(x), 1)
+    _, strengths, directions = np.linalg.svd(jacobian, full_matrices=False)
+    spread = directions.T / np.maximum(strengths, 1e-9)
+    covariance = spread @ spread.T
+    deviations = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(deviations, deviations)
+    deviations *= np.sqrt(variance)
+    warnings, alike = [], []
+    for (i, first), (j, second) in itertools.combinations(enumerate(keys), 2):
+        if abs(correlation[i, j]) > _ALIKE:
+            alike.append([first.key, second.key])
+            warnings.append(
+                f"The data can hardly tell {first.key} from {second.key}: they are correlated by"
+                f" {correlation[i, j]:+.3f}. Any error of the model moves both. Fix one of them."
+            )
+    for key, value, deviation in zip(keys, x, deviations, strict=True):
+        if deviation > 0.5:
+            warnings.append(f"The data do not determine {key.key}. Fix it, or measure further.")
+        elif min(value - key.bounds[0], key.bounds[1] - value) < 1e-3:
+            warnings.append(f"{key.key} ended at a limit, so its uncertainty is one-sided at best.")
+    # Noise differs from one reading to the next. A misfit does not.
+    noise = np.mean(np.diff(residuals[np.argsort(bias)]) ** 2) / 2
+    misfit = float(
+        np.sqrt(np.mean(((model - current) / np.hypot(current, 0.05 * problem.peak)) ** 2))
+    )
+    if outliers := problem.bias[~trusted].tolist():
+        where = listed([f"{each:g}" for each in outliers])
+        warnings.append(f"The readings at {where} V lie far from the others, and hardly count.")
+    poor = bool(stopped or (variance > 3 * noise and misfit > _POOR) or misfit > 10 * _POOR)
+    if poor:
+        warnings.insert(
+            0,
+            f"The fit is poor: it misses the readings by {misfit:.0%}, and not at random. The"
+            " values and their uncertainties mean little. Free other keys, check the polarity and"
+            " the area, or free device.leakage or end at the peak with --to: no model here predicts"
+            " a real valley.",
+        )
+    return {
+        "values": {key.key: key.value(v) for key, v in zip(keys, x, strict=True)},
+        "uncertainties": {
+            k.key: k.slope(v) * float(d) for k, v, d in zip(keys, x, deviations, strict=True)
+        },
+        "start": {key.key: key.origin for key in keys},
+        "units": {key.key: key.unit for key in keys},
+        "correlations": correlation.tolist(),
+        "indistinguishable": alike,
+        "quality": "poor" if poor else "good",
+        "relative_misfit": misfit,
+        "readings": len(residuals),
+        "outliers_V": outliers,
+        "warnings": warnings,
+    }
+
+
+def _config_text(report: dict[str, Any]) -> str:
+    notes = [f"# Fitted to a measured curve. The fit is {report['quality']}."]
+    for key, value in report["values"].items():
+        notes.append(
+            f"# {key} = {value:.5g} ± {report['uncertainties'][key]:.2g} {report['units'][key]}"
+        )
+    return "\n".join([*notes, "", toml_text(report["config"])])

@@ -1,0 +1,150 @@
+"""The readings that are fitted, and how far a trial device is from each.
+
+A measured diode oscillates wherever its resistance is negative, so only the rise before the peak
+and the one after the valley count.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from wigner_cli.arrays import Real
+from wigner_cli.config.build import build_device
+from wigner_cli.config.free import free_key
+from wigner_cli.config.models import Config
+from wigner_cli.errors import InputError, NotSteadyError, SettingError, WignerError
+from wigner_cli.monitor import Monitor, Pulse
+from wigner_cli.parallel.trials import Settings, Trials
+from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
+from wigner_cli.physics.measurement import Measurement
+from wigner_cli.steady.chain import RESOLUTIONS
+from wigner_cli.steady.curves import Curve
+
+AREA = "device.area"
+_MOST_BIASES = 40  # for each branch; denser readings are interpolated to
+_STEP = 0.01
+_USUAL_ITERATIONS = 6
+
+
+class Problem:
+    def __init__(
+        self,
+        config: Config,
+        data: Measurement,
+        keys: Sequence[str],
+        span: tuple[float, float],
+        monitor: Monitor,
+    ) -> None:
+        self._config, self._per_area, branches = config, data.per_area, data.branches()
+        self.used = (branches > 0) & (data.bias >= span[0] - 1e-9) & (data.bias <= span[1] + 1e-9)
+        self.bias, self.current = data.bias[self.used], np.abs(data.current[self.used])
+        if len(self.bias) < len(keys) + 3:
+            within = ", and within --from and --to" * bool(np.isfinite(span).any())
+            raise InputError(
+                f"{data.name}: only {len(self.bias)} readings lie outside the range of negative"
+                f" resistance{within}, too few for {len(keys)} keys. Measure more, or free fewer."
+            )
+        if not (data.per_area or config.device.area or AREA in keys):
+            raise SettingError(
+                "device.area: is missing, and the measured current is in amperes. Add it, or give"
+                " --free device.area."
+            )
+        self.peak = float(np.quantile(self.current, 0.95))
+        if not self.peak > 0:
+            raise InputError(f"{data.name}: its currents are zero. Check the current's column.")
+        area = 1.0 if data.per_area else (config.device.area or 1.0) * CM2_PER_UM2
+        typical = np.abs(self.bias).max() / (self.peak / area) / CM2_PER_UM2
+        self.keys = [free_key(config, key, typical) for key in keys]
+        self.floor = 0.1 * self.peak
+        """Below this current the noise is taken as absolute, and above it as relative."""
+        solve = partial(_currents, self.bias, branches[self.used])
+        self.trials = Trials(config, solve, monitor, _USUAL_ITERATIONS * (len(keys) + 1))
+
+    def settings(self, x: Real) -> Settings:
+        return tuple((key.key, key.value(v)) for key, v in zip(self.keys, x, strict=True))
+
+    def factor(self, x: Real) -> float:
+        """From the solver's currents to the measurement's."""
+        area = dict(self.settings(x)).get(AREA, self._config.device.area)
+        return AMPS_PER_CM2 * (1.0 if self._per_area else float(area) * CM2_PER_UM2)
+
+    def _models(self, points: Sequence[Real]) -> list[Real | WignerError]:
+        """Without a circuit the area only scales a curve, which is then not solved again."""
+        skipped = None if self._config.circuit else AREA
+        found = self.trials(tuple(p for p in self.settings(x) if p[0] != skipped) for x in points)
+        return [
+            each if isinstance(each, WignerError) else each * self.factor(x)
+            for each, x in zip(found, points, strict=True)
+        ]
+
+    def model(self, x: Real) -> Real:
+        (found,) = self._models([x])
+        if isinstance(found, WignerError):
+            raise found
+        return found
+
+    def _residuals(self, points: Sequence[Real]) -> list[Real]:
+        """So that the noise is the same everywhere. After an infinite one a step is shortened."""
+        return [
+            np.full(len(self.bias), np.inf)
+            if isinstance(each, WignerError)
+            else np.arcsinh(each / self.floor) - np.arcsinh(self.current / self.floor)
+            for each in self._models(points)
+        ]
+
+    def residuals(self, x: Real) -> Real:
+        return self._residuals([x])[0]
+
+    def jacobian(self, x: Real) -> Real:
+        """Each key steps up, or down where that is invalid."""
+        steps = np.where(x + _STEP < [key.bounds[1] for key in self.keys], _STEP, -_STEP)
+        here, *others = self._residuals([x, *(x + np.diag(steps))])
+        for index in np.flatnonzero(~np.isfinite(others).all(axis=1)):
+            steps[index] *= -1
+            others[index] = self.residuals(x + np.diag(steps)[index])
+        return np.nan_to_num((np.transpose(others) - here[:, None]) / steps, posinf=0.0, neginf=0.0)
+
+    def likeliest_floor(self, x: Real, trusted: Real) -> float:
+        model, current = self.model(x)[trusted], self.current[trusted]
+
+        def surprise(floor: float) -> float:
+            size = np.hypot(model, floor)
+            scatter = np.mean(((current - model) / size) ** 2)
+            return float(np.log(scatter + 1e-30) / 2 + np.log(size).mean())
+
+        return float(min(self.peak * np.geomspace(1e-3, 10, 13), key=surprise))
+
+
+def _currents(bias: Real, branches: Real, config: Config, pulse: Pulse) -> Real:
+    curve = Curve(build_device(config), RESOLUTIONS[config.grid.accuracy], pulse)
+    found = np.empty(len(bias))
+    for sign, branch in itertools.product((1, -1), (2, 1)):
+        if (rows := (bias * sign > 0) & (branches == branch)).any():
+            found[rows] = _rise(curve, sign, np.abs(bias[rows]), before_peak=branch == 1)
+    return found
+
+
+def _rise(curve: Curve, sign: int, sizes: Real, *, before_peak: bool) -> Real:
+    """The size of the current on one of the two rises.
+
+    Where the model has yet to reach that rise, or has left it, its valley or its peak stands in. So
+    the residuals have no jump for the optimiser to fall over.
+    """
+    solved = np.unique(sizes)
+    if len(solved) > _MOST_BIASES:
+        solved = np.linspace(solved[0], solved[-1], _MOST_BIASES)
+    values, trace = [], curve.trace(sign)
+    for size in solved:
+        place = curve.branches(sign * size, sign * solved[-1])[0 if before_peak else -1]
+        if not (state := curve.state(place)).converged:
+            raise NotSteadyError(f"The steady solver did not converge at {sign * size:g} V.")
+        trace.reach(solved[-1])
+        behind, ahead = trace.around(size, place.along)
+        current = state.point.current
+        values.append(behind.max(initial=current) if before_peak else ahead.min(initial=current))
+    if len(solved) == len(np.unique(sizes)):
+        return np.asarray(np.interp(sizes, solved, values))
+    return np.asarray(CubicSpline(solved, values)(sizes))

@@ -1,0 +1,215 @@
+"""The cells of a table, from text or a workbook.
+
+Commas, semicolons, tabs, bars or spaces part the columns of a text, with quotes as in RFC 4180.
+Whatever could be read in two ways is refused.
+"""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from wigner_cli import limits
+from wigner_cli.errors import InputError
+from wigner_cli.tables.text import decoded, read_bytes
+from wigner_cli.words import listed, shown
+
+NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+NO_VALUE = re.compile(
+    r"#[A-Z#][A-Z0-9/#]+[!?]?(?=[,;\t]|\s+[-+.\d]|$)|(?i:[-+]?(nan|inf|infinity|n/a|na)$)"
+)
+_SPICE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(f|p|n|u|µ|μ|m)")
+_SPICE_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3}
+_SAMPLED, _SAMPLED_CELLS = 200, 30  # at a text's end, by which its delimiter is chosen
+_LONGEST_CELL, _MOST_PROBLEMS = 2000, 30
+DELIMITERS = (";", "\t", "|", ",", " ")
+IsData = Callable[[list[str]], bool]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    is_comment: bool = False
+
+    def __getitem__(self, index: int | None) -> str:  # type: ignore[override]
+        """A cell, which is empty beyond the row's end."""
+        return self.cells[index] if index is not None and index < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def text(self) -> str:
+        return " ".join(self.filled)
+
+
+@dataclass
+class Cells:
+    rows: list[Row]
+    """Those that are not empty."""
+    delimiter: str = ""
+    """Empty if it is not from a text."""
+    notes: list[str] = field(default_factory=list)
+
+
+class TableError(ValueError):
+    """Its arguments are the problems."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Turn a table's problems into one message."""
+    try:
+        yield
+    except ValueError as error:
+        problems = error.args if isinstance(error, TableError) else [error]
+        if len(problems) == 1:
+            raise InputError(f"{source}: {problems[0]}") from None
+        more = [f"and {len(problems) - _MOST_PROBLEMS} more."] * (len(problems) > _MOST_PROBLEMS)
+        lines = "\n  ".join([*problems[:_MOST_PROBLEMS], *more])
+        raise InputError(f"{source} has {len(problems)} problems:\n  {lines}") from None
+
+
+def lines_of(rows: Iterable[Row]) -> str:
+    """As in "lines 1 to 4 and 9"."""
+    runs: list[list[int]] = []
+    for line in (row.line for row in rows):
+        if runs and line == runs[-1][1] + 1:
+            runs[-1][1] = line
+        else:
+            runs.append([line, line])
+    parts = [f"{first} to {last}" if last > first else str(first) for first, last in runs]
+    return f"line{'s' * (len(runs) > 1 or runs[0][0] < runs[0][1])} {listed(parts)}"
+
+
+def tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = re.sub(r"(?<=10)(?=[⁻⁰¹²³⁴⁵⁶⁷⁸⁹])", "^", cell)  # before superscripts become digits
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "")
+    return " ".join(cell[:_LONGEST_CELL].split())
+
+
+def is_spice(cell: str) -> bool:
+    """Whether it is a number with a scale, such as 1p."""
+    return bool(_SPICE.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell)) or is_spice(cell)
+
+
+def read_cells(
+    path: Path, is_data: IsData, delimiters: Sequence[str] = DELIMITERS, sheet: str | None = None
+) -> Cells:
+    """`is_data` tells the rows by which a delimiter or a worksheet is chosen."""
+    data = read_bytes(path, limits.TABLE_BYTES)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        from wigner_cli.tables.workbook import workbook_cells
+
+        return workbook_cells(data, is_data, sheet)
+    if sheet is not None:
+        raise TableError("is a text, and has no worksheets. Leave --sheet out.")
+    return split(decoded(data, path), is_data, delimiters)
+
+
+def refuse_if_large(rows: int, cells: int) -> None:
+    if rows > limits.TABLE_ROWS:
+        raise TableError(f"has more than the limit of {limits.TABLE_ROWS:,} rows. Thin it out.")
+    if cells > limits.TABLE_CELLS:
+        raise TableError(
+            f"has more than the limit of {limits.TABLE_CELLS:,} cells. Keep only those in use."
+        )
+
+
+def split(text: str, is_data: IsData, delimiters: Sequence[str] = DELIMITERS) -> Cells:
+    """By the delimiter that gives the most rows of data."""
+    filled = [line for line in text.split("\n") if line.strip(' \t,;"')]
+    refuse_if_large(len(filled), max(map(text.count, ";\t|,")))
+    sample = [line[:_LONGEST_CELL] for line in filled[-_SAMPLED:]]
+
+    def score(delimiter: str) -> tuple[int, int]:
+        rows = [row.cells[:_SAMPLED_CELLS] for line in sample for row in _rows(line, delimiter)]
+        return sum(map(is_data, rows)), sum(len(row) >= 2 for row in rows)
+
+    scores = {each: score(each) for each in delimiters}
+    delimiter = max(scores, key=lambda each: (scores[each][0], scores[each][0] or scores[each][1]))
+    if delimiter == "," and 0 < scores[","][0] == scores.get(" ", (0,))[0]:
+        # "0,5 1,5" has decimal commas, and "0, 1" has not.
+        spaced = re.search(r"\d,\d\S*\s+[-+\d]|\d\s+[-+]?\d+,\d", sample[-1])
+        delimiter = " " if spaced and ", " not in sample[-1] else ","
+    refuse_if_large(0, len(text.split()) * (not delimiter.strip(" ")))
+    return Cells([row for row in _rows(text, delimiter, is_data) if row.filled], delimiter)
+
+
+def _rows(text: str, delimiter: str, is_data: IsData | None = None) -> Iterator[Row]:
+    """With `is_data` it refuses quotes that swallow rows."""
+    comments = set()
+
+    def lines() -> Iterator[str]:
+        for number, line in enumerate(io.StringIO(text), 1):
+            bare = line.lstrip(' "')
+            if bare.startswith("#") and not NO_VALUE.match(bare.rstrip().replace('"', "")):
+                comments.add(number)
+                line = line.replace("#", "", line.count("#", 0, len(line) - len(bare.lstrip("#"))))
+            yield line
+
+    if not delimiter.strip(" "):
+        pattern = r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?' if delimiter == " " else r"\S+(?: \S+)*"
+        for number, line in enumerate(lines(), 1):
+            cells = [tidy(cell.strip('"')) for cell in re.findall(pattern, line)]
+            yield Row(number, cells, number in comments)
+        return
+    reader, first = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            for cell in cells if is_data and reader.line_num > first else ():
+                within = (
+                    row.cells for line in cell.split("\n")[1:] for row in _rows(line, delimiter)
+                )
+                if is_data and any(map(is_data, within)):
+                    raise csv.Error
+            yield Row(first, [*map(tidy, cells)], first in comments)
+            first = reader.line_num + 1
+    except csv.Error:
+        if is_data:
+            raise TableError(
+                f"line {first}: a quotation mark opens a cell that runs on over other rows, or a"
+                " cell is too long. Close or remove the mark."
+            ) from None
+
+
+def numbers(cells: Sequence[tuple[int, str]], delimiter: str) -> list[float]:
+    """From each one's line and text. They must agree on a decimal mark."""
+    plain = [
+        (line, f"{m[1]}e{_SPICE_POWERS[m[2]]}" if (m := _SPICE.fullmatch(cell)) else cell)
+        for line, cell in cells
+    ]
+    if problems := [
+        f"line {line}: {f'{shown(cell)} is not a plain number' if cell else 'a value is missing'}."
+        " Correct it, or remove the row."
+        for line, cell in plain
+        if not NUMBER.fullmatch(cell)
+    ]:
+        raise TableError(*problems)
+    points, commas = ([each for each in plain if mark in each[1]] for mark in ".,")
+    if points and commas and delimiter:
+        line, cell = min(points, commas, key=len)[0]
+        raise TableError(
+            f"line {line}: {cell!r} mixes commas and points with the other numbers. Use one decimal"
+            " mark, and no thousands separators."
+        )
+    doubtful = commas or (points if delimiter == ";" else [])
+    if doubtful and all(_GROUPED.fullmatch(cell) for _, cell in doubtful):
+        line, cell = doubtful[0]
+        raise TableError(
+            f"line {line}: {cell!r} could hold a decimal mark or a thousands separator. Save the"
+            " table without thousands separators, or with another number of decimals."
+        )
+    return [float(cell.replace(",", ".")) for _, cell in plain]

@@ -1,0 +1,167 @@
+"""Two columns of numbers from a table.
+
+A preamble, a header of one or more rows, comments and empty rows may be present. A header may name
+the units, and lets the columns stand in any order among others.
+"""
+
+import logging
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from wigner_cli.tables.cells import (
+    NO_VALUE,
+    NUMBER,
+    Cells,
+    Row,
+    TableError,
+    is_number,
+    is_spice,
+    lines_of,
+    naming,
+    numbers,
+    read_cells,
+)
+from wigner_cli.tables.header import Header, find_header
+from wigner_cli.tables.headings import Column, Heading, scale_of
+from wigner_cli.words import listed, shown
+
+VOLTAGE = Column(("V",), ("voltage", "bias", "v", "u", "volt", "vd", "vf", "spannung"))
+_TIME = Column(("fs",), ("time", "t", "zeit"))
+_FS_PER_S = 1e15
+_STATISTIC = re.compile(
+    r"(?i)(min(imum)?|max(imum)?|mean|avg|average|median|st(an)?d(ard)?\W*(dev(iation)?)?|stdev|cv"
+    r"|rms|sum|total|count|range|variance|pk-?pk)\W*"
+)
+_NO_READING = re.compile(
+    r"(?i)|[-–—*?]+|null|none|o\.?l\.?|ove?r?fl(o?w)?|over(load|range)|err(or)?"
+)
+_OVERFLOW = 1e30  # source meters write 9.9e37 for a reading beyond their range
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[tuple[float, float]]
+    headings: tuple[Heading, Heading]
+    names: tuple[str, str]
+    """As they stand in the file."""
+    notes: list[str]
+
+
+def has_two_numbers(cells: list[str]) -> bool:
+    return sum(map(is_number, cells)) >= 2
+
+
+def read_table(path: Path, columns: tuple[Column, Column]) -> list[tuple[float, float]]:
+    with naming(path):
+        table = table_of(read_cells(path, has_two_numbers), columns)
+    say(path, table.notes)
+    return table.rows
+
+
+def say(source: object, notes: list[str]) -> None:
+    for note in notes:
+        logging.getLogger("wigner_cli").info("%s: %s", source, note)
+
+
+def table_of(cells: Cells, columns: tuple[Column, Column], *, readings: bool = False) -> Table:
+    """`readings` may have gaps, and remarks and statistics among them."""
+    header, body = find_header(cells.rows, columns)
+    left_out = {"Above the table": header.preamble, "Comments": [r for r in body if r.is_comment]}
+    data = [row for row in body if not row.is_comment]
+    if readings:
+        data = _readings(data, header, left_out)
+    if len(data) < 2:
+        raise TableError("needs at least two rows with two numbers in each.")
+    header.refuse_wider(data)
+    values = numbers([(row.line, row[i]) for row in data for i in header.order], cells.delimiter)
+    scaled = [any(is_spice(row[i]) for row in data) for i in header.order]
+    spice = any(scaled) or any(heading.spice for heading in header.headings)
+    first, second = (
+        _converted(values[i::2], data, header, i, columns[i], scaled[i], spice) for i in range(2)
+    )
+    pairs = list(zip(first, second, strict=True))
+    beyond = [
+        readings and max(map(abs, values[2 * i : 2 * i + 2])) > _OVERFLOW for i in range(len(data))
+    ]
+    left_out["Beyond the meter's range"] = [r for r, lost in zip(data, beyond, strict=True) if lost]
+    notes = [f"{why}, and left out: {lines_of(rows)}." for why, rows in left_out.items() if rows]
+    if unused := header.unused(data):
+        notes.append(f"Columns that were not used: {listed(unused)}.")
+    kept = [pair for pair, lost in zip(pairs, beyond, strict=True) if not lost]
+    return Table(kept, header.headings, header.names, cells.notes + notes)
+
+
+def _readings(rows: list[Row], header: Header, left_out: dict[str, list[Row]]) -> list[Row]:
+    words = Counter(cell for row in rows for cell in row.cells if cell[:1].isalpha())
+    counted = 2 * sum(is_number(row[0]) for row in rows) > len(rows)
+    kept, problems = [], []
+    for row in rows:
+        chosen, why = [row[index] for index in header.order], ""
+        gaps = [bool(_NO_READING.fullmatch(cell) or NO_VALUE.fullmatch(cell)) for cell in chosen]
+        if any(
+            0 < words[cell] < len(rows) / 2 and _STATISTIC.fullmatch(cell) for cell in row.cells
+        ):
+            why = "Statistics"
+        elif any(gaps) and all(gap or is_number(c) for gap, c in zip(gaps, chosen, strict=True)):
+            why = "Without a reading"
+        elif not any(map(NUMBER.match, chosen)) and not header.is_another(row):
+            why = "Remarks"
+        elif counted and row[0] and not is_number(row[0]) and 0 not in header.order:
+            problems.append(
+                f"line {row.line}: {shown(row[0])} marks a row that may be no reading. Remove the"
+                " row, or the mark."
+            )
+        elif header.is_another(row):
+            problems.append(f"line {row.line}: heads another table. Keep one table in the file.")
+            continue
+        (left_out.setdefault(why, []) if why else kept).append(row)
+    if problems:
+        wrong = [(row.line, row[i]) for row in kept for i in header.order if not is_number(row[i])]
+        try:
+            numbers(wrong, "")
+        except TableError as error:
+            problems += error.args
+        raise TableError(*problems)
+    return kept
+
+
+def _converted(
+    values: list[float],
+    data: list[Row],
+    header: Header,
+    which: int,
+    column: Column,
+    scaled: bool,
+    spice: bool,
+) -> list[float]:
+    """SPICE writes seconds and volts, and shows itself by a heading or by a number such as 1p."""
+    heading, beside = header.headings[which], header.unit_columns[which]
+    base = {"fs": _FS_PER_S, "nm": 1e9}.get(column.units[0], 1.0)
+    if scaled and heading.unit and abs(heading.unit[0] / base - 1) > 1e-9:
+        raise TableError("has a prefix both in its header and on its numbers. Remove one.")
+    usual = (
+        heading.unit[0] if heading.unit else base if scaled or (spice and column is _TIME) else 1.0
+    )
+    factors, problems = [usual] * len(values), []
+    for index, row in enumerate(data if beside is not None else ()):
+        unit = scale_of(
+            row[beside], replace(column, units=heading.unit[1:] if heading.unit else ())
+        )
+        if isinstance(unit, str):
+            problems.append(f"line {row.line}: {unit}")
+        else:
+            factors[index] = unit[0]
+    if problems:
+        raise TableError(*problems)
+    return [v if f == 1 else float(f"{v * f:.12g}") for v, f in zip(values, factors, strict=True)]
+
+
+def columns_for(section: str, quantity: object) -> tuple[Column, Column]:
+    if section == "bias":
+        return _TIME, VOLTAGE
+    position = Column(("nm",), ("x", "z", "position", "depth"))
+    if str(quantity).strip().lower() == "force":
+        return position, Column(("eV/nm",), ("force", "f"))
+    return position, Column(("eV",), ("potential", "energy", "v", "u", "ec"))

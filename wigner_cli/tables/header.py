@@ -1,0 +1,279 @@
+"""Where a table of two columns begins, which columns those are, and in which units."""
+
+import math
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from wigner_cli.tables.cells import NO_VALUE, NUMBER, Row, TableError, is_number
+from wigner_cli.tables.headings import Column, Heading, read_heading, scale_of
+from wigner_cli.words import listed, shown, suggestion
+
+_DEEPEST = 4  # rows of one header
+_LONGEST_PREAMBLE, _SAMPLED = 2000, 200  # rows
+_SIDE_ISSUE = re.compile(r"(?i)compliance|limit|range|err|std|sigma|uncert|step|offset")
+_PREFIXED = r"[mμunpkM](?:A|V|[Aa]mps?|[Vv]olts?)\b|(?i:milli|micro|nano|pico)|A ?/ ?[cμu]m"
+_UNIT_REMARK = re.compile(
+    rf"(?:(?i:units?\b|_unit).*|\bin\s+|[(\[]\s*)(?<![A-Za-z])(?:{_PREFIXED})"
+)
+_SCALE_REMARK = re.compile(
+    r"(?i)\b(?:scale|scaled|multipl(?:y|ier|ied)|factor)\b(?!\W*(?:1|1\.0*|linear|log\w*)?\W*$)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    columns: tuple[Column, Column]
+    rows: list[Row]
+    above: list[Row]
+    sample: list[Row]
+    """Of the data."""
+
+    @cached_property
+    def _unit_rows(self) -> list[Row]:
+        """In the preamble, where LabVIEW has them."""
+        labelled = (row for row in self.above if re.search(r"(?i)(^|[\s_])units?(\b|_)", row[0]))
+        return [row for row in labelled if len(row.filled) > 2][-1:] * (0 not in self.order)
+
+    @property
+    def preamble(self) -> list[Row]:
+        return [row for row in self.above if row not in self._unit_rows]
+
+    @cached_property
+    def _used(self) -> list[int]:
+        """The columns that hold a number anywhere, or the only two."""
+        filled = sorted({i for row in self.sample for i, cell in enumerate(row.cells) if cell})
+        numeric = [i for i in filled if any(is_number(row[i]) for row in self.sample)]
+        return numeric if len(numeric) >= 2 else filled
+
+    def _name(self, index: int) -> str:
+        return " ".join(filter(None, (row[index] for row in self.rows)))
+
+    def _unit_beside(self, index: int, column: Column) -> tuple[float, str] | None:
+        """That of the next column, if it holds units."""
+        text = self.sample[0][index + 1]
+        is_headed = not self.rows or re.search(r"(?i)^$|unit|einheit", self._name(index + 1))
+        unit = scale_of(text, column) if text and is_headed and not is_number(text) else ""
+        return None if isinstance(unit, str) else unit
+
+    def _heading(self, index: int, column: Column, more: list[Row]) -> Heading:
+        """All the header's rows together."""
+        texts = [row[index] for row in self.rows] or [""]
+        top, *below = (read_heading(text, column) for text in texts)
+        units = {heading.unit for heading in (top, *below) if heading.unit}
+        units |= set(filter(None, [self._unit_beside(index, column)]))
+        doubt = top.doubt if top.unit or top.is_scaled else ""
+        others = [
+            (text, each) for text, each in zip(texts[1:], below, strict=True) if not each.unit
+        ]
+        for text, own in others + [(row[index], Heading()) for row in more]:
+            found = read_heading(f"{column.names[0]} ({text.strip('()[]')})", column)
+            units |= set(filter(None, [found.unit]))
+            if text and (own.is_scaled or not (units or own.named)):
+                doubt = doubt or own.doubt or found.doubt
+        if len(units) > 1:
+            return replace(
+                top, doubt=f"{shown(self._name(index))} has two different units. Keep one."
+            )
+        named = top.named or any(each.named for each in below)
+        return replace(
+            top, named=named, unit=next(iter(units), None), doubt=doubt or top.doubt * (not units)
+        )
+
+    def _chosen(self, column: Column) -> int:
+        wanted, names = str(column.chosen).strip(), {i: self._name(i) for i in self._used}
+        for form in (str, str.casefold, lambda text: re.sub(r"\s*[(\[].*", "", text).casefold()):
+            found = [
+                i
+                for i in names
+                if form(wanted) in (form(names[i]), *(form(r[i]) for r in self.rows))
+            ]
+            if len(found) == 1 and wanted:
+                return found[0]
+        if wanted.isdecimal() and int(wanted[:9]) - 1 in names:
+            return int(wanted) - 1
+        known = [name for name in names.values() if name]
+        cure = f"{suggestion(wanted, known)} Or give" if known and not found else "Give"
+        raise TableError(
+            f"has no single column of numbers {shown(wanted)}. {cure} its number, counted from 1:"
+            f" {listed([str(index + 1) for index in names], 'or')}."
+        )
+
+    @cached_property
+    def order(self) -> tuple[int, int]:
+        """The cells that hold the two columns."""
+        used, found = self._used, []
+        read = [{i: self._heading(i, column, []) for i in used} for column in self.columns]
+        for column, own, other in zip(self.columns, read, read[::-1], strict=True):
+            # A name and a unit together outweigh either alone.
+            marks = {
+                i: own[i].named
+                + bool(own[i].unit)
+                - bool(other[i].unit)
+                - bool(own[i].doubt) / 2
+                - bool(_SIDE_ISSUE.search(self._name(i))) * 1.25
+                for i in used
+            }
+            best = [i for i in used if marks[i] == max(marks.values()) > 0]
+            found.append(best if column.chosen is None else [self._chosen(column)])
+        if len(found[0]) == len(found[1]) == 1 and found[0] != found[1]:
+            return found[0][0], found[1][0]
+        if len(used) == 2 and None in (column.chosen for column in self.columns):
+            given = [
+                index for index, column in enumerate(self.columns) if column.chosen is not None
+            ]
+            swapped = any(found[i] == [used[1 - i]] for i in given or (0, 1))
+            return (used[1], used[0]) if swapped else (used[0], used[1])
+        first, second = (column.names[0] for column in self.columns)
+        cure = (
+            f"Choose with --{first}-column and --{second}-column"
+            if self.columns[0].flags
+            else "Keep two"
+        )
+        raise TableError(
+            f"has {len(used)} columns. {cure}, or head just one {first!r} and one {second!r}. If it"
+            " has decimal commas, part the columns by semicolons."
+        )
+
+    @cached_property
+    def headings(self) -> tuple[Heading, Heading]:
+        first, second = map(self._settled, self.order, self.columns)
+        if problems := [f"in the header, {each.doubt}" for each in (first, second) if each.doubt]:
+            raise TableError(*problems)
+        return first, second
+
+    def _settled(self, index: int, column: Column) -> Heading:
+        """With the user's own unit, and with what the preamble says."""
+        heading = self._heading(index, column, self._unit_rows)
+        flag = f"--{column.names[0]}-unit"
+        if column.unit is not None:
+            if isinstance(unit := scale_of(column.unit, column), str):
+                raise TableError(f"{flag}: {unit}")
+            if heading.unit and not (
+                heading.unit[1] == unit[1] and math.isclose(heading.unit[0], unit[0])
+            ):
+                return replace(
+                    heading,
+                    doubt=f"{shown(self._name(index))} has another unit than {flag}. Leave that out.",
+                )
+            return replace(heading, unit=unit, doubt="")
+        for row in self.preamble:
+            remark = _UNIT_REMARK.search(row.text) if not heading.unit else None
+            fits = remark and (
+                not re.search(r"[AV]\w*$", remark[0]) or column.units[0][0] in remark[0][-5:]
+            )
+            scaled = _SCALE_REMARK.search(row.text) and re.search(
+                rf"(?i)\b{column.names[0]}\b.*\d", row.text
+            )
+            if (fits or scaled) and not heading.doubt and column.units[0] in ("A", "V"):
+                cure = f"Give {flag}" if column.flags else "Put it into the heading"
+                return replace(
+                    heading,
+                    doubt=f"line {row.line}, {shown(row.text)}, may give the {column.names[0]}'s unit. {cure}.",
+                )
+        return heading
+
+    @property
+    def names(self) -> tuple[str, str]:
+        return self._name(self.order[0]), self._name(self.order[1])
+
+    @cached_property
+    def unit_columns(self) -> list[int | None]:
+        """For each of the two, the column that gives its unit row by row."""
+        pairs = zip(self.order, self.columns, strict=True)
+        return [i + 1 if self._unit_beside(i, column) else None for i, column in pairs]
+
+    def unused(self, data: list[Row]) -> list[str]:
+        filled = {i for row in data for i, cell in enumerate(row.cells) if cell}
+        spare = sorted(filled - {*self.order, *self.unit_columns})
+        return [shown(self._name(i)) if self._name(i) else f"number {i + 1}" for i in spare]
+
+    def is_another(self, row: Row) -> bool:
+        """Whether a row heads other columns, or gives other units."""
+        pairs = zip(self.order, self.columns, strict=True)
+        return _named(row, self.columns) == 2 or any(
+            row[i] and not NUMBER.match(row[i]) and not isinstance(scale_of(row[i], column), str)
+            for i, column in pairs
+        )
+
+    def refuse_wider(self, data: list[Row]) -> None:
+        width = max((len(row.cells) for row in self.rows), default=math.inf)
+        for row in data if len(self._used) > 2 or self.rows else ():
+            if len(row.cells) > width and any(map(is_number, row.cells[int(width) :])):
+                raise TableError(
+                    f"line {row.line} has more cells than the header. If its commas are decimal"
+                    " commas, part the columns by semicolons."
+                )
+
+
+def _named(row: Row, columns: tuple[Column, Column]) -> int:
+    """How many of the columns a row of text names, each in a cell of its own."""
+    texts = {cell for cell in row.cells if cell and not NUMBER.fullmatch(cell)}
+    found = [
+        {cell for cell in texts if read_heading(cell, column).named or cell == str(column.chosen)}
+        for column in columns
+    ]
+    return min(sum(map(bool, found)), len(found[0] | found[1]))
+
+
+def _is_numeric(row: Row) -> bool:
+    return not row.is_comment and sum(map(is_number, row.cells)) > 1
+
+
+def _has_value(row: Row) -> bool:
+    return any(NUMBER.match(cell) or NO_VALUE.match(cell) for cell in row.cells)
+
+
+def find_header(rows: list[Row], columns: tuple[Column, Column]) -> tuple[Header, list[Row]]:
+    """Also gives the rows below it, but for repeats of the header."""
+    numeric = [index for index, row in enumerate(rows) if _is_numeric(row)]
+    numeric = numeric or [  # so that the message can name their cells
+        index for index, row in enumerate(rows) if sum(map(bool, map(NUMBER.match, row.cells))) > 1
+    ]
+    if not numeric:
+        raise TableError("needs at least two rows with two numbers in each.")
+    # An instrument's settings have numbers too, so each run of numeric rows may be the data.
+    known, starts = set(numeric), []
+    for index in numeric[:_LONGEST_PREAMBLE]:
+        if index - 1 not in known:
+            starts.append((index, _header_above(rows, index, columns)))
+    named = [each for each in starts if each[1] and _named(rows[each[1][0]], columns) == 2]
+    width = len(rows[numeric[len(numeric) // 2]].filled)
+    headed = [each for each in starts if each[1] and len(rows[each[1][0]].filled) >= width - 1]
+    first, places = (named or headed or starts)[0]
+    if places:
+        start = places[-1] + 1
+    else:  # a faulty first row must not pass as a title
+        start = first
+        while start and len(rows[start - 1].cells) > 1 and _has_value(rows[start - 1]):
+            start -= 1
+    own = [rows[index] for index in places]
+    above = [row for index, row in enumerate(rows[:start]) if index not in places]
+    body = [row for row in rows[start:] if all(row.cells != each.cells for each in own)]
+    sample = [rows[index] for index in numeric if index >= first][:_SAMPLED]
+    return Header(columns, own, above, sample), body
+
+
+def _header_above(rows: list[Row], first: int, columns: tuple[Column, Column]) -> list[int]:
+    """It begins at the row of text that names the columns best."""
+    texts: list[int] = []
+    for index in range(first - 1, max(first - _SAMPLED, 0) - 1, -1):
+        row = rows[index]
+        if _is_numeric(row) or len(texts) == _DEEPEST or (texts and _has_value(row)):
+            break
+        is_text = not _has_value(row) or _named(row, columns) == 2 or _is_units(row, columns)
+        if is_text and (len(row.filled) > 1 or (len(row.cells) > 1 and not row[0])):
+            texts.insert(0, index)
+    plain = [index for index in texts if not rows[index].is_comment]
+    if any(_named(rows[index], columns) for index in plain):
+        texts = [index for index in texts if index in plain or _is_units(rows[index], columns)]
+    scores = [_named(rows[index], columns) for index in texts]
+    if not any(scores):
+        return (plain or texts)[-1:]
+    best = [place for place, score in enumerate(scores) if score == max(scores)]
+    return texts[best[-1] if max(scores) == 2 else best[0] :]
+
+
+def _is_units(row: Row, columns: tuple[Column, Column]) -> bool:
+    texts = [cell.strip("()[]") for cell in row.filled if not is_number(cell)]
+    return any(not isinstance(scale_of(text, column), str) for text in texts for column in columns)

@@ -1,0 +1,135 @@
+"""A material as a grower writes it, with its fractions from the name or from other cells."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+from wigner_cli.physics import materials
+from wigner_cli.words import shown
+
+ELEMENTS = {
+    **{"al": "Al", "aluminium": "Al", "aluminum": "Al", "ga": "Ga", "gallium": "Ga"},
+    **{"in": "In", "indium": "In", "as": "As", "arsenic": "As", "sb": "Sb", "antimony": "Sb"},
+    **{"p": "P", "phosphorus": "P"},
+}
+_METALS = ("Al", "Ga", "In")
+_TYPE = re.compile(
+    r"(?i)(?:([np])(?:\+{0,3}|-)(?:[-\s]?(?:type|doped))?[-\s]+|([np])\+{1,3}"
+    r"|(?:i|u|un|ud|uid|nid|undoped|s\.?i\.?|semi-insulating)[-\s]+|(\w+)[-\s]doped\s+)(?=[A-Z])"
+)
+_PART = r"(Al|Ga|In|As|Sb|P|N)(1-[xy](?:-[xy])?|[xy]|\d*\.?\d+)?"
+_STATED = re.compile(
+    r"[\s,]*[(\[]?\s*(?:\b([xy]|Al|In|Ga)\s*=\s*([\d.,]+\s*%?)|([\d.,]+\s*%)\s*(Al|In|Ga)?)\s*[)\]]?$"
+)
+_LONGEST_NAME = 80
+_AGREES = 0.0051
+
+
+class Material(NamedTuple):
+    name: str
+    dopants: list[str]
+    """What its prefix and its suffix say."""
+    fractions: dict[str, str]
+    """That it states, by element or by x and y."""
+
+
+@lru_cache(maxsize=1024)
+def material_of(cell: str) -> Material | None:
+    """From a cell such as "n+ InGaAs:Si" or "AlGaAs (x=0.3)"."""
+    if len(cell) > _LONGEST_NAME:
+        return None
+    prefix, fractions = _TYPE.match(cell), {}
+    name = cell[prefix.end() if prefix else 0 :]
+    if (stated := _STATED.search(name)) and stated.start():
+        fractions[stated[1] or stated[4] or "x"] = stated[2] or stated[3]
+        name = name[: stated.start()]
+    name, _, species = name.partition(":")
+    name = re.sub(r"[\s_(){}$]", "", re.sub(r"(?<=\d),(?=\d)", ".", name))
+    parts = _parts(name)
+    if not parts or not materials.can_mix(
+        [a + b for a in parts if a in _METALS for b in parts if b not in _METALS] or [""]
+    ):
+        return None
+    said = [species.strip(), *(prefix.groups() if prefix else ())]
+    return Material(name, list(filter(None, said)), fractions)
+
+
+def ends_of(cell: str) -> list[str]:
+    """Both ends of a grade."""
+    return re.split(
+        r"\s*(?:-+>|→|=>|\sto\s)\s*",
+        re.sub(r"(?i)^graded?\s+(from\s+)?|\s*\(?graded\)?$", "", cell),
+    )
+
+
+def _parts(name: str) -> dict[str, str]:
+    """Each element's subscript."""
+    if not re.fullmatch(f"(?:{_PART}){{2,5}}", name, re.I):
+        return {}
+    found = [(element.title(), mark.lower()) for element, mark in re.findall(_PART, name, re.I)]
+    return dict(found) if len(dict(found)) == len(found) else {}
+
+
+def _fraction(text: str, per_cent: bool) -> float:
+    number = re.sub(r"(?i)^[xy]\s*=\s*", "", text.replace(",", "."))
+    if not re.fullmatch(r"\d*\.?\d+\s*%?", number):
+        raise ValueError(f"{shown(text)} is not a fraction. Write it as in 0.53.")
+    value = float(number.rstrip("% "))
+    if per_cent and 0 < value <= 1 and "%" not in number:
+        raise ValueError(f"{shown(text)} under a heading in % may be {value:.0%}. Add its % sign.")
+    value /= 100 if "%" in number or value > 1 else 1
+    if value > 1:
+        raise ValueError(f"{shown(text)} is more than the whole. Write it as in 0.53.")
+    return value
+
+
+def formula(material: Material, given: dict[str, tuple[str, bool]], notes: list[str]) -> str:
+    """`given` holds other cells' fractions, by element or by x and y, and whether they are in %."""
+    name, parts = material.name, _parts(material.name)
+    numbers = {e: float(mark) for e, mark in parts.items() if mark and mark[-1] not in "xy"}
+    scale = 100 if max(numbers.values(), default=0) > 1 else 1
+    known = {element: number / scale for element, number in numbers.items()}
+    groups = [[e for e in parts if (e in _METALS) == metal] for metal in (True, False)]
+    known |= {group[0]: 1.0 for group in groups if len(group) == 1 and group[0] not in known}
+    stated = [*((key, (text, False)) for key, text in material.fractions.items()), *given.items()]
+    for key, (text, per_cent) in stated:
+        value = _fraction(text, per_cent)
+        if key in "xy" and key not in parts.values() and _is_whole(known, groups):
+            if min(abs(value - each) for each in (0.0, *known.values())) <= _AGREES:
+                continue
+            raise ValueError(f"{shown(text)} is none of the fractions of {name}. Correct one.")
+        element = _element_of(key, name, parts, groups, notes)
+        if abs(known.setdefault(element, value * (element in parts)) - value) > _AGREES:
+            raise ValueError(f"{shown(text)} of {element} contradicts {name}. Correct one.")
+    if not stated and scale == 1 and (materials.is_bare(name) or _is_whole(known, groups)):
+        return name
+    for group in groups:
+        missing = [element for element in group if element not in known]
+        if len(missing) > 1:
+            raise ValueError(
+                f"{name} lacks a fraction. Write them in the name, as in Al0.3Ga0.7As."
+            )
+        known |= dict.fromkeys(missing, 1 - sum(known.get(element, 0.0) for element in group))
+    return "".join(e + f"{known[e]:.6g}" * (len(g) > 1) for g in groups for e in g)
+
+
+def _is_whole(known: dict[str, float], groups: list[list[str]]) -> bool:
+    return all(element in known for group in groups for element in group)
+
+
+def _element_of(
+    key: str, name: str, parts: dict[str, str], groups: list[list[str]], notes: list[str]
+) -> str:
+    """x belongs to the element that is marked with it, or else to the first of two metals."""
+    if key not in "xy":
+        return key
+    if marked := [element for element, mark in parts.items() if mark == key]:
+        return marked[0]
+    metals, others = groups
+    if key == "y" or len(metals) != 2 or len(others) != 1 or metals == ["Ga", "Al"]:
+        raise ValueError(
+            f"it is unclear which fraction of {name} is meant. Head the column with its element, as"
+            " in 'Al fraction', or write it in the name."
+        )
+    notes.append(f"The fraction of {name} was read as that of {metals[0]}.")
+    return metals[0]

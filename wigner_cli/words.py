@@ -1,0 +1,34 @@
+"""Pieces of messages."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+_MOST_LISTED = 12
+
+
+def shown(value: object) -> str:
+    """A short quotation of user input."""
+    try:
+        text = repr(value)
+    except ValueError:  # an integer of thousands of digits
+        return "this"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str | None:
+    by_case = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(word[:80].lower(), by_case, n=1)
+    return by_case[close[0]] if close else None
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest name, or else all of them."""
+    names = list(known)
+    close = did_you_mean(word, names)
+    return f"Did you mean {close!r}?" if close else f"Choose from: {', '.join(names[:30])}."
+
+
+def listed(parts: Sequence[str], last: str = "and") -> str:
+    if len(parts) > _MOST_LISTED:
+        parts = [*parts[:_MOST_LISTED], f"{len(parts) - _MOST_LISTED} more"]
+    return f"{', '.join(parts[:-1])} {last} {parts[-1]}" if len(parts) > 1 else "".join(parts)
