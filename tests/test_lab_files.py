@@ -235,7 +235,8 @@ def test_one_of_several_worksheets_is_chosen_by_name():
         ("n,V (V),I (mA)\n1,0.1,2\n2,0.2,5\n\nMax,0.2,5\nMean,0.15,3.5\nCV,33%,43%", {}),
         ("Setup,0,0\n" * 90 + "DataName,V1,I1\nDataValue,0.1,2e-3\nDataValue,0.2,5e-3", {}),
         (
-            "Count,2\nIndex,Reading,Unit,Value,Unit\n1,0.002,Amp DC,0.1,Volt DC\n2,5,mA,0.2,Volt DC",
+            "Count,2\nIndex,Reading,Unit,Value,Unit\n"
+            "1,0.002,Amp DC,0.1,Volt DC\n2,5,mA,0.2,Volt DC",
             {},
         ),
         ("V (V),I (mA)\n0.1,2\n0.15,NaN\n0.17,\n0.2,5", {}),

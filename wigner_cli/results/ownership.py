@@ -17,7 +17,8 @@ _SIGNATURE = re.compile(rf"(?m)^[#*] {AUTHOR} \S+?(?: \((\w+)\))?\.\n".encode())
 _LARGEST_BYTES = 200_000_000
 # Earlier releases did not sign their figures, which show themselves by their panels' size.
 _EARLIER_FIGURE = re.compile(
-    rb'\A.{12}IHDR\0\0(\x03\x70|\x06\xe0)\0\0(\x02\x80|\x05\x00)|(316\.8|633\.6)(pt" height="| )(230\.4|460\.8)',
+    rb"\A.{12}IHDR\0\0(\x03\x70|\x06\xe0)\0\0(\x02\x80|\x05\x00)"
+    rb'|(316\.8|633\.6)(pt" height="| )(230\.4|460\.8)',
     re.S,
 )
 

@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from wigner_cli import limits
 from wigner_cli.errors import InputError
@@ -32,12 +31,13 @@ DELIMITERS = (";", "\t", "|", ",", " ")
 IsData = Callable[[list[str]], bool]
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Row:
     line: int
     cells: list[str]
     is_comment: bool = False
 
-    def __getitem__(self, index: int | None) -> str:  # type: ignore[override]
+    def __getitem__(self, index: int | None) -> str:
         """A cell, which is empty beyond the row's end."""
         return self.cells[index] if index is not None and index < len(self.cells) else ""
 

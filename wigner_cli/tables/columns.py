@@ -96,7 +96,7 @@ def table_of(cells: Cells, columns: tuple[Column, Column], *, readings: bool = F
 def _readings(rows: list[Row], header: Header, left_out: dict[str, list[Row]]) -> list[Row]:
     words = Counter(cell for row in rows for cell in row.cells if cell[:1].isalpha())
     counted = 2 * sum(is_number(row[0]) for row in rows) > len(rows)
-    kept, problems = [], []
+    kept, problems = list[Row](), []
     for row in rows:
         chosen, why = [row[index] for index in header.order], ""
         gaps = [bool(_NO_READING.fullmatch(cell) or NO_VALUE.fullmatch(cell)) for cell in chosen]

@@ -152,10 +152,8 @@ class Header:
             if heading.unit and not (
                 heading.unit[1] == unit[1] and math.isclose(heading.unit[0], unit[0])
             ):
-                return replace(
-                    heading,
-                    doubt=f"{shown(self._name(index))} has another unit than {flag}. Leave that out.",
-                )
+                doubt = f"{shown(self._name(index))} has another unit than {flag}. Leave that out."
+                return replace(heading, doubt=doubt)
             return replace(heading, unit=unit, doubt="")
         for row in self.preamble:
             remark = _UNIT_REMARK.search(row.text) if not heading.unit else None
@@ -167,10 +165,8 @@ class Header:
             )
             if (fits or scaled) and not heading.doubt and column.units[0] in ("A", "V"):
                 cure = f"Give {flag}" if column.flags else "Put it into the heading"
-                return replace(
-                    heading,
-                    doubt=f"line {row.line}, {shown(row.text)}, may give the {column.names[0]}'s unit. {cure}.",
-                )
+                doubt = f"line {row.line}, {shown(row.text)}, may give the {column.names[0]}'s unit"
+                return replace(heading, doubt=f"{doubt}. {cure}.")
         return heading
 
     @property

@@ -104,8 +104,8 @@ def _cells_of(data: Any, how: Reading) -> Cells:
             named = [(index.name, index)] if index is not None and index.name else []
             names, values = zip(*named, *data.items(), strict=True)
         else:
-            values = np.asarray(data, float)
-            values = values if len(values) == 2 else values.T
+            array = np.asarray(data, float)
+            values = tuple(array if len(array) == 2 else array.T)
             given = how.voltage_unit, how.current_unit
             names = ("voltage" + " (V)" * (not given[0]), "current" + " (A)" * (not given[1]))
         refuse_if_large(len(values[0]), len(values) * len(values[0]))

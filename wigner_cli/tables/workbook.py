@@ -24,8 +24,8 @@ def workbook_cells(data: bytes, is_data: IsData, sheet: str | None) -> Cells:
         with warnings.catch_warnings(action="ignore"), zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(part.file_size for part in archive.infolist()) > limits.WORKBOOK_BYTES:
                 raise TableError(
-                    f"unpacks to more than the limit of {limits.WORKBOOK_BYTES / 1e6:g} MB. Save the"
-                    " table alone, in a new workbook or as CSV."
+                    f"unpacks to more than the limit of {limits.WORKBOOK_BYTES / 1e6:g} MB. Save"
+                    " the table alone, in a new workbook or as CSV."
                 )
             found = dict(_worksheets(data, archive, sheet))
     except TableError:

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.interpolate import PPoly
 from scipy.optimize import least_squares
 
-from wigner_cli.arrays import Complex, Real
+from wigner_cli.arrays import Complex, Index, Real
 from wigner_cli.errors import InputError
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.spice.curve import SteadyCurve
@@ -23,7 +24,9 @@ from wigner_cli.results.spice.pieces import between
 _USUAL_GHZ, _OF_GAIN = 1000.0, 0.75  # the band: without any gain, and as a share of that with gain
 _OTHER_BRANCH = 0.25  # of the largest current
 _USUAL_DELAY_S, _DELAYS_S = 1e-13, (1e-15, 1e-9)
-_PULL = 3e-3  # towards the usual delay and no G∞, which decides only where Y cannot tell
+# Both decide only where Y cannot tell: to the usual delay and no G∞, and to the neighbours.
+_PULL, _SMOOTHING = 1e-3, 1e-2
+_FEW = 25  # biases, up to which a dense Jacobian is quicker
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,34 +86,49 @@ class Dynamics:
         """The biases that lie beyond the curve, or on another branch."""
         self.bias, self.voltage, self._values = found.bias[kept], voltage[kept], found.values[kept]
         self.slope: Real = curve.inner(self.voltage, 1)
-        self.parameters = np.array([self._fitted(index) for index in range(len(self.bias))])
+        self.parameters = self._fitted(np.arange(len(self.bias)))
         """By bias: C in F/cm², τ in s and G∞ in S/cm²."""
 
     def _misses(self, index: int, parameters: Real) -> Complex:
-        capacitance, delay, prompt = parameters
-        inner = prompt + (self.slope[index] - prompt) / (1 + 1j * self._omega * delay)
-        inner += 1j * self._omega * capacitance
+        inner = _admittance(self._omega, parameters, self.slope[index])
         return np.asarray(inner / (1 + inner * self._curve.resistance) / self._values[index] - 1)
 
-    def _fitted(self, index: int) -> Real:
-        """To every other frequency."""
-        omega, values = self._omega[::-2], self._values[index]
-        inner = (values / (1 - values * self._curve.resistance))[::-2]
-        size, slope = np.abs(inner).max(), self.slope[index]
-        units = np.array([size / omega[0], _USUAL_DELAY_S, size])
-        # Low frequencies count no more than the band's upper half, as the two G differ a little.
-        weights = 1 / np.maximum(np.abs(inner), size / 2) * np.sqrt(omega / omega.sum())
+    def _fitted(self, chosen: Index) -> Real:
+        """At these biases together, to every other frequency.
+
+        Each has the march's own G for this. With the curve's, which differs a little, a delay of
+        picoseconds would hide the gap, and spoil every large swing.
+        """
+        if not (count := len(chosen)):
+            return np.empty((0, 3))
+        omega, values = self._omega[::-2], self._values[chosen][:, ::-2]
+        inner = values / (1 - values * self._curve.resistance)
+        sizes = np.abs(inner).max(axis=1)
+        units = np.array([1 / omega[0], 0.0, 1.0, 1.0]) * np.median(sizes)
+        weights = np.sqrt(omega / omega.sum()) / sizes[:, None]
+
+        def parameters(x: Real) -> Real:
+            found = x.reshape(count, 4) * units
+            found[:, 1] = _USUAL_DELAY_S * np.exp(x[1::4])
+            return np.asarray(found)
 
         def residuals(x: Real) -> Real:
-            capacitance, delay, prompt = units * (x[0], np.exp(x[1]), x[2])
-            model = prompt + (slope - prompt) / (1 + 1j * omega * delay) + 1j * omega * capacitance
-            misses = (model - inner) * weights
-            return np.concatenate([misses.real, misses.imag, _PULL * x[1:]])
+            found = parameters(x).T[..., None]
+            misses = (_admittance(omega, found[:3], found[3]) - inner) * weights
+            own = x.reshape(count, 4)[:, :3]
+            steps = np.diff(own, axis=0, prepend=own[:1])
+            parts = misses.real, misses.imag, _PULL * own[:, 1:], _SMOOTHING * steps
+            return np.hstack(parts).ravel()
 
         shortest, longest = np.log(np.array(_DELAYS_S) / _USUAL_DELAY_S)
-        bounds = [1e-6, shortest, 0.0], [np.inf, longest, np.inf]
-        x = least_squares(residuals, [0.7, 0.0, 1e-3], bounds=bounds).x
-        return np.asarray(units * (x[0], np.exp(x[1]), x[2]))
+        bounds = np.tile([[1e-6, shortest, 0.0, -np.inf], [np.inf, longest, np.inf, np.inf]], count)
+        start = np.tile([0.7, 0.0, 1e-3, 0.0], count)
+        start[3::4] = inner[:, -1].real / units[3]
+        # A bias's residuals know only itself and the one before.
+        ties = sparse.kron(np.eye(count) + np.eye(count, k=-1), np.ones((2 * len(omega) + 5, 4)))
+        known = ties if count > _FEW else None
+        x = least_squares(residuals, start, bounds=bounds, jac_sparsity=known).x
+        return parameters(x)[:, :3]
 
     @cached_property
     def functions(self) -> list[PPoly]:
@@ -120,12 +138,18 @@ class Dynamics:
     def misfits(self) -> tuple[Real, float | None]:
         """At each bias, and the worst at a bias when the parameters come from the others alone."""
         own = [np.abs(self._misses(*pair)).max() for pair in enumerate(self.parameters)]
-        others = []
-        for index in range(1, len(own) - 1):
-            voltage, columns = (
-                np.delete(self.voltage, index),
-                np.delete(self.parameters, index, 0).T,
-            )
-            guessed = [between(voltage, column)(self.voltage[index]) for column in columns]
-            others.append(float(np.abs(self._misses(index, np.array(guessed))).max()))
+        others, last = [], len(own) - 1
+        for parity in (1, 2):
+            if len(unseen := np.arange(parity, last, 2)):
+                seen = np.setdiff1d(np.arange(last + 1), unseen)
+                functions = [between(self.voltage[seen], each) for each in self._fitted(seen).T]
+                for index in unseen.tolist():
+                    guessed = np.array([each(self.voltage[index]) for each in functions])
+                    others.append(float(np.abs(self._misses(index, guessed)).max()))
         return np.array(own), max(others, default=None)
+
+
+def _admittance(omega: Real, parameters: Real, slope: Real) -> Complex:
+    capacitance, delay, prompt = parameters
+    late = (slope - prompt) / (1 + 1j * omega * delay)
+    return np.asarray(prompt + late + 1j * omega * capacitance)

@@ -68,7 +68,7 @@ class Problem:
 
     def factor(self, x: Real) -> float:
         """From the solver's currents to the measurement's."""
-        area = dict(self.settings(x)).get(AREA, self._config.device.area)
+        area = dict(self.settings(x)).get(AREA, self._config.device.area or 0.0)
         return AMPS_PER_CM2 * (1.0 if self._per_area else float(area) * CM2_PER_UM2)
 
     def _models(self, points: Sequence[Real]) -> list[Real | WignerError]:

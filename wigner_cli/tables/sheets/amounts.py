@@ -96,8 +96,8 @@ def doping_of(cell: str, unit: str, notes: list[str], *, sheet: bool = False) ->
         or float(match[1]) < 0
     ):
         raise ValueError(
-            f"{shown(cell)} is not a doping. Write it as in '2e18', 'Si: 2e18' or 'uid', with a usual"
-            " dopant or as n or p."
+            f"{shown(cell)} is not a doping. Write it as in '2e18', 'Si: 2e18' or 'uid', with a"
+            " usual dopant or as n or p."
         )
     number, own = float(match[1]), match["rest"].strip("()")
     if scale := QUANTITY.fullmatch(_powers(unit.lstrip("x×* "))):  # as in "10^18 cm-3"

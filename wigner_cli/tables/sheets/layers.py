@@ -17,7 +17,8 @@ CONCENTRATION = re.compile(
 )
 _GRADED = re.compile(r"(?i)\bgrad(e|ed|ing)\b|\bramp(ed)?\b")
 _SAID_DOPED = re.compile(
-    r"\b([np])(?:\+|[-\s]?(?:type|contact)\b)|\b(\w+)[-\s](?:doped|doping|delta|δ)|(?:doped with|dopant:?) (\w+)",
+    r"\b([np])(?:\+|[-\s]?(?:type|contact)\b)|\b(\w+)[-\s](?:doped|doping|delta|δ)"
+    r"|(?:doped with|dopant:?) (\w+)",
     re.I,
 )
 _THINNEST_NM, _DENSEST = 0.05, 4e20  # of a delta doping's layer, and its acceptors per cm³
@@ -140,7 +141,10 @@ class LayerReader:
             if not NOTHING.fullmatch(row[c.index])
         ]
         given = cells if len(cells) == 1 and len(amounts) <= 1 else [(text, "") for text in amounts]
-        found = doping_of(*given[0], self._notes, sheet=True) if len(given) == 1 else None
+        found = None
+        if len(given) == 1:
+            ((text, unit),) = given
+            found = doping_of(text, unit, self._notes, sheet=True)
         if not (found and found.per_area and found.amount):
             raise ValueError(
                 f"{shown(row.text)} needs one concentration per area, as in 5e12 cm-2."
@@ -164,7 +168,8 @@ class LayerReader:
             else max(_THINNEST_NM, round(found.amount * _NM_PER_CM / _DENSEST, 3))
         )
         self._notes.append(
-            f"Line {row.line} is a plane of {found.amount:g} {'donors' if key == 'doping' else key} per cm², in a layer of {thickness:g} nm."
+            f"Line {row.line} is a plane of {found.amount:g} {'donors' if key == 'doping' else key}"
+            f" per cm², in a layer of {thickness:g} nm."
         )
         layer = self._materials(row, [material], {}) if material else {}
         return (

@@ -1,9 +1,9 @@
 """Which column of a growth sheet holds what."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from wigner_cli.tables.cells import Row, TableError
 from wigner_cli.tables.quantities import kind_of_dopant
@@ -30,7 +30,8 @@ _HEADING_WORDS = re.compile(
 )
 
 
-class Column(NamedTuple):
+@dataclass(frozen=True)
+class Column:
     index: int
     heading: str
 
@@ -154,7 +155,7 @@ def from_header(rows: list[Row], layers: list[Row]) -> Layout:
 
 
 def _refuse_doubles(layout: Layout) -> None:
-    marks = {
+    marks: dict[str, Callable[[Column], object]] = {
         "thickness": lambda column: "",
         "repeat": lambda column: "",
         "fraction": lambda column: column.element,
@@ -168,12 +169,13 @@ def _refuse_doubles(layout: Layout) -> None:
         for column in layout.of(kind):
             if (other := seen.setdefault(mark(column), column.heading)) is not column.heading:
                 raise TableError(
-                    f"has two columns for the {kind}, {shown(other)} and {shown(column.heading)}. Keep one."
+                    f"has two columns for the {kind}, {shown(other)} and {shown(column.heading)}."
+                    " Keep one."
                 )
 
 
 def by_content(rows: list[Row]) -> tuple[Layout, list[Row]]:
-    """Without a header each row's cells are sorted by what they hold. A doping is a large number."""
+    """Without a header, cells are sorted by what they hold. A doping is a large number."""
     kinds = ("material", "thickness", "doping", "name")
     layout = Layout({kind: [Column(index, "")] for index, kind in enumerate(kinds)}, len(kinds))
     counters = [int(row[0]) for row in rows if row[0].isdigit()]
@@ -191,7 +193,7 @@ def by_content(rows: list[Row]) -> tuple[Layout, list[Row]]:
         dopants = [cell for cell in found["name"] if kind_of_dopant(cell)]
         found["doping"] = dopants + found["doping"]
         found["name"] = [cell for cell in found["name"] if cell not in dopants]
-        sorted_rows.append(row._replace(cells=[" ".join(found[kind]) for kind in kinds]))
+        sorted_rows.append(replace(row, cells=[" ".join(found[kind]) for kind in kinds]))
     if problems:
         raise TableError(*problems)
     return layout, sorted_rows

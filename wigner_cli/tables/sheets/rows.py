@@ -1,7 +1,7 @@
 """What each row of a growth sheet is: a layer, a period, the substrate or a remark."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -61,7 +61,7 @@ def sheet_of(cells: Cells) -> Sheet:
             f"has more than the limit of {limits.LAYERS:,} layers. Use a column 'repeat'."
         )
     if not any(is_layer(row.cells) and not row.is_comment for row in rows):  # numbered as #1, #2
-        rows = [row._replace(is_comment=False) for row in rows]
+        rows = [replace(row, is_comment=False) for row in rows]
     layers = [row for row in rows if is_layer(row.cells) and not row.is_comment]
     if not layers:
         raise TableError("has no row with a known material and a thickness.")
@@ -83,7 +83,9 @@ def sheet_of(cells: Cells) -> Sheet:
 
 
 def _is_units(row: Row) -> bool:
-    unit = r"(?i)[(\[]?\s*([x×]?\s*1(0\^?|e)\d+\s*)?(nm|Å|A|[uμ]m|ML|%|-|°?C|K|s|(atoms)?/?c?m\^?-?[23]|[a-zÅμ]+/s)?\s*[)\]]?"
+    scale = r"[x×]?\s*1(0\^?|e)\d+\s*"
+    name = r"nm|Å|A|[uμ]m|ML|%|-|°?C|K|s|(atoms)?/?c?m\^?-?[23]|[a-zÅμ]+/s"
+    unit = rf"(?i)[(\[]?\s*({scale})?({name})?\s*[)\]]?"
     return all(re.fullmatch(unit, cell) for cell in row.filled)
 
 
@@ -223,7 +225,7 @@ class _Reader:
                 f"{shown(text)} repeats layers, and it is unclear which. {_HOW_TO_REPEAT}"
             )
         if parts == 1:
-            return _Entry(row, [self._reader.layer(row._replace(cells=cells))], times)
+            return _Entry(row, [self._reader.layer(replace(row, cells=cells))], times)
         cells[place], each = cells[place].strip("()[] "), [list(cells) for _ in range(parts)]
         for kind in ("material", "thickness", "doping", "dopant", "fraction"):
             for column in layout.of(kind):
@@ -233,7 +235,7 @@ class _Reader:
                 unit = re.search(r"[^\d\s.,]+$", pieces[-1]) if kind == "thickness" else None
                 for own, piece in zip(each, pieces, strict=False) if len(pieces) == parts else ():
                     own[column.index] = piece + (unit[0] if unit and piece[-1:].isdigit() else "")
-        layers = [self._reader.layer(row._replace(cells=own)) for own in each]
+        layers = [self._reader.layer(replace(row, cells=own)) for own in each]
         for layer in layers:
             layer.pop("name", None)  # layers that share a name are set together
         return _Entry(row, self._period([row], layers, max(counts, default=1)))
@@ -297,7 +299,10 @@ class _Reader:
         for times, group in groupby(self._entries, lambda entry: entry.times):
             entries = list(group)
             if times > 1 and len(entries) == 1:
-                problem = f"only this layer has a count of {times}, and it is unclear which others repeat with it."
+                problem = (
+                    f"only this layer has a count of {times}, and it is unclear which others"
+                    " repeat with it."
+                )
                 self._problems.append((entries[0].row.line, f"{problem} {_HOW_TO_REPEAT}"))
             layers = [layer for entry in entries for layer in entry.layers]
             found += self._period([entry.row for entry in entries], layers, times)
