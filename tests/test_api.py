@@ -113,3 +113,30 @@ def test_the_example_notebook_runs():
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
     assert any("steady" in output.get("data", {}).get("text/html", "") for output in outputs)
+
+
+@pytest.mark.parametrize(
+    ("flags", "count"),
+    [
+        ({"to": 0.15, "vary": {"device.temperature": [200, 300]}}, 2),
+        (
+            {
+                "to": 0.15,
+                "vary": {"device.temperature": [200, 300], "device.area": [1, 2]},
+                "together": True,
+            },
+            2,
+        ),
+        ({"to": 0.4, "both_ways": True}, 2),
+        ({"at": [0.15, 0.05, 0.1]}, 1),
+    ],
+    ids=["own biases", "together", "bistable", "unsorted"],
+)
+def test_the_nearest_bias_can_be_picked_from_any_curves(flags, count):
+    config = wigner_cli.load_config(devices.textbook(), {"grid.accuracy": "draft"})
+    with wigner_cli.iv(config, jobs=1, **flags) as result:
+        picked = result.to_xarray().current.sel(bias=0.1, method="nearest")
+        known = set(zip(result["bias"], result["current"], strict=True))
+    assert picked.size == count
+    assert np.ravel(picked.bias) == pytest.approx(0.1, abs=0.015)
+    assert set(zip(*map(np.ravel, np.broadcast_arrays(picked.bias, picked)), strict=True)) <= known

@@ -14,6 +14,8 @@ from wigner_cli import InputError, load_config
 from wigner_cli.results.merits import curvature
 from wigner_cli.tables.measured import read_measurement
 
+WELL = "device.layers.well.thickness"
+
 
 @pytest.mark.parametrize(
     ("text", "per_area"),
@@ -100,6 +102,55 @@ def test_a_fit_knows_its_limits():
     assert report["indistinguishable"] == [["device.area", "device.layers.barrier.thickness"]]
 
 
+def readings(settings, to, step):
+    """V and A, at draft."""
+    with wigner_cli.iv(rough(settings), from_=step, to=to, step=step) as result:
+        return result["bias"], result["current"] * 1e-8
+
+
+def rough(settings):
+    return load_config(devices.textbook(), {"grid.accuracy": "draft", "device.area": 1} | settings)
+
+
+def test_a_leaky_valley_is_cut_off_or_fitted():
+    data = readings({"device.leakage": 1e5, "device.leakage_voltage": 0.25}, 0.6, 0.025)
+    start, truth = rough({WELL: 5.3}), devices.textbook()["device"]["layers"][3]["thickness"]
+    whole = wigner_cli.fit(start, data, [WELL, "device.leakage", "device.leakage_voltage"], jobs=1)
+    assert list(whole["values"].values()) == pytest.approx([truth, 1e5, 0.25], rel=0.01)
+    cut = wigner_cli.fit(rough({}), data, "device.area", from_=0.1, to="200 mV", jobs=1)
+    assert cut["readings"] == 5
+
+
+def test_an_outlier_is_named_and_an_area_has_no_cap():
+    bias, amps = readings({}, 0.24, 0.015)
+    amps[7] *= 3
+    report = wigner_cli.fit(rough({}), (bias, amps * 4e5), "device.area", jobs=1)
+    assert report["values"]["device.area"] == pytest.approx(4e5, rel=2e-3)
+    assert report["outliers_V"] == [bias[7]]
+    assert "Check the current's unit" in " ".join(report["warnings"])
+
+
+def test_a_layers_own_relaxation_time_is_fitted():
+    key = "device.layers.well.relaxation_time"
+    report = wigner_cli.fit(rough({}), readings({key: 50}, 0.2, 0.025), key, jobs=1)
+    assert report["values"][key] == pytest.approx(50, rel=0.01)
+
+
+def test_an_invalid_trial_does_not_end_the_fit():
+    """The first step overshoots, to a device that is shorter than its drop."""
+    fixed = {"electrostatics.model": "fixed", "electrostatics.drop": [25, 46.7]}
+    fixed["device.layers.6.thickness"] = 1
+    data = readings(fixed | {WELL: 4.72}, 0.15, 0.025)
+    report = wigner_cli.fit(rough(fixed | {WELL: 5.4}), data, WELL, jobs=1)
+    assert report["values"][WELL] == pytest.approx(4.72, abs=0.01)
+
+
+def test_a_few_readings_far_off_are_a_poor_fit():
+    bias, amps = readings({}, 0.2, 0.025)
+    report = wigner_cli.fit(rough({}), (bias, amps * np.resize([1.1, 0.9], 8)), "device.area")
+    assert report["quality"] == "poor"
+
+
 def test_a_measured_curve_is_drawn_over_the_result():
     data = write("V (V),I (mA)\n0.1,2\n0.2,5", "mesa.csv")
     wigner_cli.iv(
@@ -107,6 +158,8 @@ def test_a_measured_curve_is_drawn_over_the_result():
     ).close()
     line = wigner_cli.plot("iv.h5", measured=data).axes[0].lines[-1]
     assert line.get_ydata() == pytest.approx([50, 125])  # kA/cm²
+    lines = wigner_cli.plot("iv.h5", measured=[data, data]).axes[0].lines[-2:]
+    assert lines[0].get_marker() != lines[1].get_marker()
     call("iv", saved(devices.textbook()), "--at=0.1")
     assert "device.area" in refusal("plot", "device.h5", "--measured", data)
 

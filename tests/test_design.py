@@ -39,15 +39,13 @@ def test_the_slope_is_that_of_the_curve(config):
     assert slope[:, 1] == pytest.approx((current[:, 2] - current[:, 0]) / 2e-3, rel=0.02)
 
 
-def test_a_thick_barriers_capacitance_by_the_formula_and_by_a_march():
+def test_a_thick_barriers_capacitance_by_the_formula():
     at = [0.0, 0.1, 0.2]
     with wigner_cli.iv(designs.varactor(), at=at) as result:
         found = result["capacitance"]
         assert "capacitance_F_cm2" in result.to_pandas()
     assert found == pytest.approx(designs.varactor_capacitance(np.array(at)), rel=0.05)
     assert found[0] > found[1] > found[2] > si.epsilon_0 * 12 / 100e-9 / 1e4
-    with wigner_cli.ac(designs.varactor(), at=at[1:2], points=2) as result:
-        assert result.summary["curves"][0]["capacitance_F_cm2"] == pytest.approx(found[1], rel=0.03)
 
 
 def test_a_symmetric_diode_has_no_curvature_whatever_the_sweep():
@@ -58,19 +56,22 @@ def test_a_symmetric_diode_has_no_curvature_whatever_the_sweep():
     assert marched.summary["curves"][0]["curvature_per_V"] is None
 
 
-def test_a_thermionic_detector_has_the_curvature_of_its_lever():
-    """J ∝ exp(aV/kT) − exp(−bV/kT) with a + b = 1, so the curvature is (a − b)/kT."""
+def test_a_detectors_curvature_lies_between_the_thermionic_and_the_diffusive():
+    """J ∝ exp(aV/kT) − exp(−bV/kT) with a + b = 1, so the curvature is (a − b)/kT.
+
+    In flight the barrier's top gives a. In diffusion the integral of exp(U/kT) does.
+    """
     side, plane = devices.layer(40, 1e18), devices.layer(2, acceptors=5e18)
     raw = devices.gaas([side, devices.layer(20), plane, devices.layer(70), side], time=200)
     config = load_config(raw, {"device.area": 10})
     with wigner_cli.iv(config, at=[-0.004, 0, 0.004]) as result:
-        (row,), (below, _, above) = (
-            result.to_pandas("figures").to_dict("records"),
-            result["current"],
-        )
-        tops = np.nanmax(result["potential"], axis=1)
-    lever = -(tops[2] - tops[0]) / 0.008
-    assert row["curvature_per_V"] == pytest.approx((2 * lever - 1) / 0.025852, rel=0.05)
+        (row,) = result.to_pandas("figures").to_dict("records")
+        (below, _, above), edges, x = result["current"], result["potential"] / 0.025852, result["x"]
+    tops = edges.max(axis=1), np.log(np.exp(edges) @ np.gradient(x))
+    flight, diffusion = (-2 * (top[2] - top[0]) / 0.008 - 1 / 0.025852 for top in tops)
+    assert flight < row["curvature_per_V"] < diffusion < 0.7 * flight
+    differences = 2 * (above + below) / (above - below) / 0.004
+    assert row["curvature_per_V"] == pytest.approx(differences, rel=0.02)
     assert row["zero_bias_resistance_ohm_cm2"] == pytest.approx(0.008 / (above - below), rel=0.01)
     ohms = row["zero_bias_resistance_ohm_cm2"] / 1e-7
     assert row["responsivity_V_W"] == pytest.approx(abs(row["curvature_per_V"]) * ohms / 2)

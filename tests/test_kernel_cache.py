@@ -64,6 +64,15 @@ def test_a_change_in_another_file_reaches_the_kernel(installed):
     assert len(list(installed.rglob("*.nbc"))) == 2
 
 
+@pytest.mark.parametrize("constant", ["np.float32(2.0)", "np.array([2.0])"])
+def test_so_does_a_change_in_a_constant_of_numpys(installed, constant):
+    (installed / "probe_constant.py").write_text(f"import numpy as np\nSCALE = {constant}\n")
+    edit(installed / "probe_called.py", "SCALE *", "SCALE[0] *" if "[" in constant else "SCALE *")
+    assert probe() == (3, True)
+    edit(installed / "probe_constant.py", "2.0", "4.0")
+    assert probe() == (5, True)
+
+
 def test_a_broken_cache_costs_only_time(installed):
     probe()
     first, second = installed.rglob("*.nbc")

@@ -1,8 +1,10 @@
 import json
 
 import pytest
+from scipy import constants as si
 
 from tests.helpers import call, refusal, write
+from wigner_cli.physics.materials import composition, is_indirect, material
 
 
 def checked(layers, device="", extra=""):
@@ -72,3 +74,34 @@ def test_an_offset_with_nothing_to_measure_it_from_is_refused():
     layers = '{thickness = 9, doping = 1e18}, {thickness = 2, doping = 1e18, material = "AlAs"}'
     config = write(f"[device]\neffective_mass = 0.067\npermittivity = 12\nlayers = [{layers}]")
     assert "Set device.material" in refusal("check", config)
+
+
+@pytest.mark.parametrize("x", [0.15, 0.3, 1.0])
+def test_the_polarisation_charge_of_algan_on_gan(x):
+    """By the formulas of Vurgaftman and Meyer (2003), in C/m², GPa and pm/V."""
+    gan, aln = (0.3189, 390, 145, 106, 398, -1.253), (0.3112, 396, 137, 108, 373, -2.298)
+    a, c11, c12, c13, c33, d31 = ((1 - x) * g + x * n for g, n in zip(gan, aln, strict=True))
+    piezoelectric = 2e-3 * d31 * (c11 + c12 - 2 * c13**2 / c33) * (gan[0] / a - 1)
+    spontaneous = (0.034 - 0.090) * x + 0.021 * x * (1 - x)
+    base = composition("GaN")
+    below, above = (material(p, 300, base) for p in (base, composition(f"Al{x}Ga{1 - x:g}N")))
+    step = (above.polarisation - below.polarisation) * si.e * 1e18
+    assert step == pytest.approx(spontaneous + piezoelectric, rel=1e-6)
+
+
+def test_the_mass_of_gaassb_bows():
+    found = material(composition("GaAs0.5Sb0.5"), 300).mass
+    assert found == pytest.approx((0.067 + 0.039) / 2 - 0.014 / 4)
+
+
+@pytest.mark.parametrize(
+    ("name", "indirect"),
+    [
+        ("In0.52Al0.45Ga0.03As", False),
+        ("In0.52Al0.48As", False),
+        ("In0.02Al0.6Ga0.38As", True),
+        ("In0.2Al0.8As", True),
+    ],
+)
+def test_a_little_of_a_third_element_does_not_change_the_lowest_valley(name, indirect):
+    assert is_indirect(composition(name)) is indirect

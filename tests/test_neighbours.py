@@ -68,10 +68,14 @@ def test_a_broken_pint_is_not_blamed_on_the_unit(monkeypatch):
         ({"job/cpu.max": "100000 100000"}, True),
         ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, True),
         ({"job/step/cpu.max": "max 100000"}, False),
+        ({"cpu/own/cpu.cfs_quota_us": "50000", "cpu/own/cpu.cfs_period_us": "100000"}, True),
+        ({"cpu/other/cpu.cfs_quota_us": "50000", "cpu/other/cpu.cfs_period_us": "100000"}, False),
     ],
 )
 def test_a_quota_limits_the_cores_and_the_threads(files, limited, monkeypatch):
-    for name, text in (files | {"member": "0::/job/step"}).items():
+    for name, text in (
+        files | {"member": "4:memory:/other\n3:cpu,cpuacct:/own\n0::/job/step"}
+    ).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_text(text)
     monkeypatch.setattr(cores, "_CGROUPS", Path())

@@ -53,6 +53,26 @@ def test_one_workers_death_costs_no_other_its_task():
         workers.close()
 
 
+class TwoPartError(Exception):
+    """It cannot be unpickled."""
+
+    def __init__(self, first, second):
+        super().__init__(f"{first} and {second}")
+
+
+def fail(pulse):
+    raise TwoPartError("this", "that")
+
+
+def test_an_exception_that_cannot_travel_is_told():
+    workers = Processes(1)
+    try:
+        with pytest.raises(RuntimeError, match="TwoPartError: this and that"):
+            workers.submit(fail).result(30)
+    finally:
+        workers.close()
+
+
 def test_a_script_needs_no_main_guard():
     script = f"""
 import wigner_cli
@@ -123,6 +143,15 @@ def test_a_worker_with_other_source_is_refused(dask, fault):
     errors = client.communicate(timeout=180)[1]
     assert (client.returncode, rows_so_far("cluster.h5", "point")) == (1, 0)
     assert fault in errors.splitlines()[-1]
+
+
+def test_an_adaptive_cluster_is_asked_for_its_first_worker(dask):
+    client = dask.launch("iv", case("inas_double"), "--at=0.2")
+    with Client(dask.address, set_as_default=False) as watcher:
+        wait_until(lambda: watcher.sync(watcher.scheduler.adaptive_target) > 0, 40)
+    dask.worker()
+    errors = client.communicate(timeout=180)[1]
+    assert (client.returncode, rows_so_far("cluster.h5", "point")) == (0, 1), errors
 
 
 def test_a_stop_ends_the_running_tasks(dask):

@@ -38,6 +38,7 @@ from wigner_cli.words import listed
 _MOST_EVALUATIONS = 40
 _ALIKE = 0.99
 _POOR = 0.03
+_MANY = 20  # readings, from which noise can be told from a misfit
 # In deviations of the residuals: from where the loss flattens, and from where a reading is named.
 _FLATTENS, _OUTLYING = 3.0, 6.0
 _LEAST_DEVIATION = 1e-3  # the steady solver's own noise
@@ -207,12 +208,13 @@ def _judged(problem: Problem, x: Real, *, stopped: bool) -> dict[str, Any]:
     if outliers := problem.bias[~trusted].tolist():
         where = listed([f"{each:g}" for each in outliers])
         warnings.append(f"The readings at {where} V lie far from the others, and hardly count.")
-    poor = bool(stopped or (variance > 3 * noise and misfit > _POOR) or misfit > 10 * _POOR)
+    chance = _POOR * (10 if len(residuals) >= _MANY else 2)
+    poor = bool(stopped or (variance > 3 * noise and misfit > _POOR) or misfit > chance)
     if poor:
         warnings.insert(
             0,
-            f"The fit is poor: it misses the readings by {misfit:.0%}, and not at random. The"
-            " values and their uncertainties mean little. Free other keys, check the polarity and"
+            f"The fit is poor: it misses the readings by {misfit:.0%}. The values and their"
+            " uncertainties mean little. Start elsewhere, free other keys, check the polarity and"
             " the area, or free device.leakage or end at the peak with --to: no model here predicts"
             " a real valley.",
         )
