@@ -1,4 +1,4 @@
-"""Error against wall time on `gaas_double`, for both schemes and the upwind baseline."""
+"""Error against wall time on `gaas_double`, for every scheme and the upwind baseline."""
 
 import time
 from typing import Any
@@ -17,7 +17,8 @@ _RUNS: list[tuple[str, dict[str, Any]]] = [
     *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (2.2, 3.0)),
     *(("split", {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.1, 1.4)),
     *(
-        ("split", {"solver.scheme": "split", "grid.accuracy": accuracy})
+        (scheme, {"solver.scheme": scheme, "grid.accuracy": accuracy})
+        for scheme in ("split", "modal")
         for accuracy in ("draft", "standard", "fine")
     ),
 ]
@@ -25,10 +26,11 @@ _RUNS: list[tuple[str, dict[str, Any]]] = [
 
 def _march(index: int) -> tuple[str, str, float, float]:
     method, settings = _RUNS[index]
-    settings = settings | {"bias.voltage": BIAS, "time.duration": 3000}
+    settings = settings | {"bias.voltage": BIAS, "time.duration": 3000, "solver.threads": 1}
     with simulate(f"precision_{index}", "run", CONFIG, settings=settings) as result:
         summary = result.summary
     size = f"{summary['grid']['nx']} × {summary['grid']['nk']}"
+    size = f"`{settings['grid.accuracy']}`" if method == "modal" else size
     return method, size, summary["wall_time_s"], summary["current_A_cm2"]
 
 
@@ -49,11 +51,11 @@ def diagram() -> None:
         ),
     )
     with panels(OUT / "work_precision.png", 1) as (axes,):
-        for name, marker in zip(dict.fromkeys(row[0] for row in rows), "os^v", strict=True):
+        for name, marker in zip(dict.fromkeys(row[0] for row in rows), "osD^v", strict=True):
             points = [(s, 100 * abs(j / exact - 1)) for method, _, s, j in rows if method == name]
             axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
         axes.axhline(1, color="0.6", lw=0.6)
-        axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)", ylim=(2e-3, 1e3))
+        axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)", ylim=(1e-4, 1e3))
         axes.legend(ncols=2, loc="lower left")
 
 

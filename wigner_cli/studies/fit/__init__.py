@@ -37,7 +37,7 @@ from wigner_cli.words import listed
 
 _MOST_EVALUATIONS = 40
 _ALIKE = 0.99
-_POOR = 0.03
+_POOR = 0.05  # as far as two solvers of one model agree
 _MANY = 20  # readings, from which noise can be told from a misfit
 # In deviations of the residuals: from where the loss flattens, and from where a reading is named.
 _FLATTENS, _OUTLYING = 3.0, 6.0
@@ -208,7 +208,7 @@ def _judged(problem: Problem, x: Real, *, stopped: bool) -> dict[str, Any]:
     if outliers := problem.bias[~trusted].tolist():
         where = listed([f"{each:g}" for each in outliers])
         warnings.append(f"The readings at {where} V lie far from the others, and hardly count.")
-    chance = _POOR * (10 if len(residuals) >= _MANY else 2)
+    chance = _POOR * (6 if len(residuals) >= _MANY else 1.5)
     poor = bool(stopped or (variance > 3 * noise and misfit > _POOR) or misfit > chance)
     if poor:
         warnings.insert(

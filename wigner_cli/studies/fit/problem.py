@@ -24,7 +24,8 @@ from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 
 AREA = "device.area"
-_MOST_BIASES = 40  # for each branch; denser readings are interpolated to
+_LEAKAGE = "device.leakage", "device.leakage_voltage"
+_MOST_BIASES = 24  # for each branch; denser readings are interpolated to
 _STEP = 0.01
 _USUAL_ITERATIONS = 6
 
@@ -72,13 +73,29 @@ class Problem:
         return AMPS_PER_CM2 * (1.0 if self._per_area else float(area) * CM2_PER_UM2)
 
     def _models(self, points: Sequence[Real]) -> list[Real | WignerError]:
-        """Without a circuit the area only scales a curve, which is then not solved again."""
-        skipped = None if self._config.circuit else AREA
-        found = self.trials(tuple(p for p in self.settings(x) if p[0] != skipped) for x in points)
+        """With nothing in series the area only scales a curve, and leakage only adds to it.
+
+        So neither has it solved again. The contacts' resistance scales with the area.
+        """
+        free, wired = {key.key for key in self.keys}, self._config.circuit is not None
+        resists = self._config.device.contact_resistance or "device.contact_resistance" in free
+        adds = not (wired or resists) and bool(free & set(_LEAKAGE))
+        apart = (AREA,) * (not wired) + _LEAKAGE * adds
+        without = tuple((key, None) for key in _LEAKAGE * adds)
+        found = self.trials(
+            tuple(pair for pair in self.settings(x) if pair[0] not in apart) + without
+            for x in points
+        )
         return [
-            each if isinstance(each, WignerError) else each * self.factor(x)
+            each
+            if isinstance(each, WignerError)
+            else (each + self._leaking(x) if adds else each) * self.factor(x)
             for each, x in zip(found, points, strict=True)
         ]
+
+    def _leaking(self, x: Real) -> Real:
+        leakage = build_device(self.trials.config(self.settings(x))).leakage
+        return np.asarray(leakage.current(np.abs(self.bias)))
 
     def model(self, x: Real) -> Real:
         (found,) = self._models([x])
