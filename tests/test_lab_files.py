@@ -207,6 +207,8 @@ def test_a_workbook_is_read_as_it_looks():
     ]
     assert layers_of(workbook(rows, edit=edit), order="bottom-up") == expected
     assert "'Log'" in call("init", "book.xlsx", "--order=bottom-up").stderr
+    typed = [["Material", "Thickness"], ["GaAs", "10,5"], ["GaAs", "1.200"]]
+    assert "thousands" in refusal("init", workbook(typed), "--order=bottom-up", "--force")
     rows[4][3] = "=2*D2"
     assert "#FORMULA!" in refusal("init", workbook(rows), "--order=bottom-up", "--force")
 
@@ -243,6 +245,7 @@ def test_one_of_several_worksheets_is_chosen_by_name():
         ("Ia,Va,Ic,Vc\n2e-3,0.1,0,0\n5e-3,0.2,0,0", {"voltage_column": "Va", "current_column": 1}),
         ("7,2,0.1\n8,5,0.2", {"voltage_column": "3", "current_column": "2", "current_unit": "mA"}),
         ("100 2\n200 5", {"voltage_unit": "mV", "current_unit": "mA"}),
+        ("Voltage (V),Current\n0.1 V,2 mA\n200 mV,5000µA", {}),
     ],
 )
 def test_an_instruments_table(text, how):
@@ -262,6 +265,9 @@ def test_an_instruments_table(text, how):
         ("n,V (V),I (mA)\n1,0.1,2\n2,0.2,5\n3,0.3,6\ndark,0.3,7", {}, "'dark'"),
         ("V (V),I (mA)\n0.1,2\n0.2,5..1\n0.3,O.7\n0.4,1", {}, "(?s)line 3.*line 4"),
         ("Ia,Va,Ic,Vc\n2,0.1,0,0\n5,0.2,0,0", {}, "--voltage-column"),
+        ("V (V),I (mA)\n(0.1),(2)\n0.1,2\n0.2,5", {}, "line 2"),
+        ("V (V);I (mA)\n0,1;2,5\n0,2;5,5\n0,3;1.234,5", {}, "line 4"),
+        ("Voltage,Current\n0.1,2\n0.2,5 mA\n0.3,4", {}, "line 3"),
         ("V,I\n0.1,2\n0.2,5", {"current_column": 0}, "counted from 1"),
     ],
 )

@@ -23,6 +23,7 @@ _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 NO_VALUE = re.compile(
     r"#[A-Z#][A-Z0-9/#]+[!?]?(?=[,;\t]|\s+[-+.\d]|$)|(?i:[-+]?(nan|inf|infinity|n/a|na)$)"
 )
+_UNPARTED = re.compile(r"^\d+; ?[-+]?[\d.]+$")  # the middle of 0,1;2,5
 _SPICE = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(f|p|n|u|µ|μ|m)")
 _SPICE_POWERS = {"f": -15, "p": -12, "n": -9, "u": -6, "µ": -6, "μ": -6, "m": -3}
 _SAMPLED, _SAMPLED_CELLS = 200, 30  # at a text's end, by which its delimiter is chosen
@@ -101,6 +102,11 @@ def is_spice(cell: str) -> bool:
     return bool(_SPICE.fullmatch(cell))
 
 
+def begins_as_number(cell: str) -> bool:
+    """Also in the brackets by which accountants mark a negative one."""
+    return bool(NUMBER.match(cell) or NUMBER.fullmatch(cell.strip("()")))
+
+
 def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell)) or is_spice(cell)
 
@@ -136,6 +142,7 @@ def split(text: str, is_data: IsData, delimiters: Sequence[str] = DELIMITERS) ->
 
     def score(delimiter: str) -> tuple[int, int]:
         rows = [row.cells[:_SAMPLED_CELLS] for line in sample for row in _rows(line, delimiter)]
+        rows = [row for row in rows if not any(map(_UNPARTED.search, row))]
         return sum(map(is_data, rows)), sum(len(row) >= 2 for row in rows)
 
     scores = {each: score(each) for each in delimiters}
@@ -199,8 +206,10 @@ def numbers(cells: Sequence[tuple[int, str]], delimiter: str) -> list[float]:
     ]:
         raise TableError(*problems)
     points, commas = ([each for each in plain if mark in each[1]] for mark in ".,")
-    if points and commas and delimiter:
-        line, cell = min(points, commas, key=len)[0]
+    # A workbook's true numbers have points, beside any that were typed as text.
+    mixed = points if delimiter else [each for each in points if _GROUPED.fullmatch(each[1])]
+    if mixed and commas:
+        line, cell = min(mixed, commas, key=len)[0]
         raise TableError(
             f"line {line}: {cell!r} mixes commas and points with the other numbers. Use one decimal"
             " mark, and no thousands separators."

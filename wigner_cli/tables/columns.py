@@ -12,10 +12,10 @@ from pathlib import Path
 
 from wigner_cli.tables.cells import (
     NO_VALUE,
-    NUMBER,
     Cells,
     Row,
     TableError,
+    begins_as_number,
     is_number,
     is_spice,
     lines_of,
@@ -37,6 +37,7 @@ _STATISTIC = re.compile(
 _NO_READING = re.compile(
     r"(?i)|[-–—*?]+|null|none|o\.?l\.?|ove?r?fl(o?w)?|over(load|range)|err(or)?"
 )
+_WITH_UNIT = re.compile(r"([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?) ?([^\W\d_].*)")
 _OVERFLOW = 1e30  # source meters write 9.9e37 for a reading beyond their range
 
 
@@ -70,6 +71,7 @@ def table_of(cells: Cells, columns: tuple[Column, Column], *, readings: bool = F
     header, body = find_header(cells.rows, columns)
     left_out = {"Above the table": header.preamble, "Comments": [r for r in body if r.is_comment]}
     data = [row for row in body if not row.is_comment]
+    data, headings = _in_one_unit(data, header, columns)
     if readings:
         data = _readings(data, header, left_out)
     if len(data) < 2:
@@ -79,7 +81,10 @@ def table_of(cells: Cells, columns: tuple[Column, Column], *, readings: bool = F
     scaled = [any(is_spice(row[i]) for row in data) for i in header.order]
     spice = any(scaled) or any(heading.spice for heading in header.headings)
     first, second = (
-        _converted(values[i::2], data, header, i, columns[i], scaled[i], spice) for i in range(2)
+        _converted(
+            values[i::2], data, headings[i], header.unit_columns[i], columns[i], scaled[i], spice
+        )
+        for i in range(2)
     )
     pairs = list(zip(first, second, strict=True))
     beyond = [
@@ -90,7 +95,27 @@ def table_of(cells: Cells, columns: tuple[Column, Column], *, readings: bool = F
     if unused := header.unused(data):
         notes.append(f"Columns that were not used: {listed(unused)}.")
     kept = [pair for pair, lost in zip(pairs, beyond, strict=True) if not lost]
-    return Table(kept, header.headings, header.names, cells.notes + notes)
+    return Table(kept, headings, header.names, cells.notes + notes)
+
+
+def _in_one_unit(
+    rows: list[Row], header: Header, columns: tuple[Column, Column]
+) -> tuple[list[Row], tuple[Heading, Heading]]:
+    """A cell such as "2 mA" becomes a number, in its heading's unit or else the first cell's."""
+    rows, headings = list(rows), list(header.headings)
+    for which, (index, column) in enumerate(zip(header.order, columns, strict=True)):
+        is_bare = not headings[which].unit and any(is_number(row[index]) for row in rows)
+        for place, row in enumerate(rows if not is_bare else ()):
+            found = None if is_number(row[index]) else _WITH_UNIT.fullmatch(row[index])
+            if not found or isinstance(own := scale_of(found[2], column), str):
+                continue
+            unit = headings[which].unit or own
+            if unit[1] == own[1] and (own[0] == unit[0] or "," not in found[1]):
+                headings[which], cells = replace(headings[which], unit=unit), list(row.cells)
+                is_same = own[0] == unit[0]
+                cells[index] = found[1] if is_same else f"{float(found[1]) * own[0] / unit[0]:.12e}"
+                rows[place] = replace(row, cells=cells)
+    return rows, (headings[0], headings[1])
 
 
 def _readings(rows: list[Row], header: Header, left_out: dict[str, list[Row]]) -> list[Row]:
@@ -106,7 +131,7 @@ def _readings(rows: list[Row], header: Header, left_out: dict[str, list[Row]]) -
             why = "Statistics"
         elif any(gaps) and all(gap or is_number(c) for gap, c in zip(gaps, chosen, strict=True)):
             why = "Without a reading"
-        elif not any(map(NUMBER.match, chosen)) and not header.is_another(row):
+        elif not any(map(begins_as_number, chosen)) and not header.is_another(row):
             why = "Remarks"
         elif counted and row[0] and not is_number(row[0]) and 0 not in header.order:
             problems.append(
@@ -130,14 +155,13 @@ def _readings(rows: list[Row], header: Header, left_out: dict[str, list[Row]]) -
 def _converted(
     values: list[float],
     data: list[Row],
-    header: Header,
-    which: int,
+    heading: Heading,
+    beside: int | None,
     column: Column,
     scaled: bool,
     spice: bool,
 ) -> list[float]:
     """SPICE writes seconds and volts, and shows itself by a heading or by a number such as 1p."""
-    heading, beside = header.headings[which], header.unit_columns[which]
     base = {"fs": _FS_PER_S, "nm": 1e9}.get(column.units[0], 1.0)
     if scaled and heading.unit and abs(heading.unit[0] / base - 1) > 1e-9:
         raise TableError("has a prefix both in its header and on its numbers. Remove one.")

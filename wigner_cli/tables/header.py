@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from wigner_cli.tables.cells import NO_VALUE, NUMBER, Row, TableError, is_number
+from wigner_cli.tables.cells import NO_VALUE, NUMBER, Row, TableError, begins_as_number, is_number
 from wigner_cli.tables.headings import Column, Heading, read_heading, scale_of
 from wigner_cli.words import listed, shown, suggestion
 
@@ -217,7 +217,7 @@ def _is_numeric(row: Row) -> bool:
 
 
 def _has_value(row: Row) -> bool:
-    return any(NUMBER.match(cell) or NO_VALUE.match(cell) for cell in row.cells)
+    return any(begins_as_number(cell) or NO_VALUE.match(cell) for cell in row.cells)
 
 
 def find_header(rows: list[Row], columns: tuple[Column, Column]) -> tuple[Header, list[Row]]:

@@ -114,7 +114,9 @@ def from_header(rows: list[Row], layers: list[Row]) -> Layout:
             for part in row[index].split("/")[:1]
         )
 
-    headings = [" ".join(filter(None, (row[i] for row in rows))) for i in range(layout.width)]
+    headings = [
+        " ".join(row[i] for row in rows if row[i].strip("[(-)]")) for i in range(layout.width)
+    ]
     kinds = [_kind(heading) for heading in headings]
     material = max(
         range(layout.width), key=lambda i: (count(i) > 0 and kinds[i] == "material", count(i))
