@@ -22,7 +22,7 @@ test-lowest:
 figures: .venv/installed
 	$(BIN)/python -m benchmarks figures
 
-benchmarks: .venv/installed
+benchmarks: .venv/installed-dev
 	$(BIN)/python -m benchmarks all
 
 docs: .venv/installed

@@ -3,7 +3,7 @@
 | A block marked | Is |
 |---|---|
 | `sh` | Run, and must succeed. `sh setup` is left to the reader. |
-| `sh long`, `sh drawn` | Run by the benchmark alone, and the second also for its figure. |
+| `sh long`, `sh drawn` | Run by the benchmark alone, and the second also with the figures. |
 | `text` | Part of what the block before it printed. Numbers hold to 1 %, or their last digit. |
 | `python` | Run. |
 | A language and a file name | Added to that file. |

@@ -30,6 +30,7 @@ def test_the_conductance_at_low_frequency_is_the_slope(bias, sign):
     assert (found["negative_conductance_ends_GHz"] is None) == (sign > 0)
 
 
+@pytest.mark.long
 def test_it_matches_runs_driven_by_a_sine():
     flags = ("--set=bias.voltage=0.1", "--fmin=2 THz", "--fmax=18000", "--points=3")
     for frequency, expected in zip(*admittance(RTD, *flags), strict=True):

@@ -107,6 +107,7 @@ def test_a_mapping_is_left_as_it_was():
     assert raw == devices.textbook()
 
 
+@pytest.mark.long
 def test_the_example_notebook_runs():
     notebook = nbformat.read(ROOT / "examples" / "diode.ipynb", as_version=4)
     nbclient.execute(notebook, timeout=600)

@@ -86,6 +86,7 @@ def test_a_fit_finds_the_truth_and_writes_it():
     assert "cannot be fitted" in refusal("fit", config, "mesa.csv", "--free=bias.voltage")
 
 
+@pytest.mark.long
 def test_a_fit_knows_its_limits():
     data, rough = (
         write(synthetic(1, 0.04), "mesa.csv"),

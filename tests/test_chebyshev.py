@@ -95,6 +95,7 @@ def test_klimas_filtration_keeps_density_and_current():
     assert traces[1] == pytest.approx(traces[0], abs=1e-6 * traces[0].max())
 
 
+@pytest.mark.long
 def test_it_follows_the_split_scheme():
     brief = {"time.duration": 250, "time.stop_when_steady": False}
     coarse = {"grid": {"nx": 145, "nk": 135, "k_max": 1.2}, "time.step": 0.0625}

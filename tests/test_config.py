@@ -143,6 +143,7 @@ def bias_points(text, encoding="utf-8"):
         "sep=;\nrow;time;bias\n1;0;0\n2;1,05E+01;0,25\n3;1500;-0,125\n",
         "Exported,2026\ntime,bias\n0, 0\n#5, 1\n10.5, 0.25\n1500, -0.125\n",
         "0 0\n10,5 0,25\n1500 -0,125\n",
+        "0 fs,0 V\n10.5 fs,250 mV\n1.5 ps,-0.125 V\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -161,7 +162,7 @@ def test_tables_as_spreadsheets_save_them(text, encoding):
         ("time,bias\n,0\n10,1\n20,1\n", "line 2"),
         ("about 0,0\n10,1\n20,1\n", "line 1"),
         ("0,0\n#N/A,1\n20,1\n", "line 2"),
-        ("0 fs,0 V\n10 fs,1 V\n", "not a plain number"),
+        ("0 fs,0 V\n10 fs,1 A\n", "not a plain number"),
         ("0,0\n10,1\nTotal,1\n", "line 3"),
         ("0,0\n20,1\n10,1\n", "Sort the rows"),
         ("0,0\n1e-12,1\n", "out of range"),

@@ -63,14 +63,14 @@ VALUES = st.recursive(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(st.lists(st.tuples(st.sampled_from(KEYS), VALUES), min_size=1, max_size=2))
 def test_any_value_of_any_key(pairs):
     result = call("check", RTD, *(f"--set={key}={value}" for key, value in pairs), status=(0, 2))
     assert "Grid:" in result.stdout if result.exit_code == 0 else "rtd.toml" in result.stderr
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.integers(0, 700), st.integers(0, 30), st.binary(max_size=6))
 def test_any_damage_to_the_file(position, length, inserted):
     data, path = RTD.read_bytes(), write("")

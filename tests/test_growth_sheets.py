@@ -113,6 +113,7 @@ def test_acceptors_and_sheets_are_fixed_charge(acceptors, holes):
     assert electrons * 1e-7 == pytest.approx(12e12 + 2e12 - acceptors * 5e-7, abs=6e10)
 
 
+@pytest.mark.long
 def test_a_nitride_diode_is_lopsided_has_a_peak_and_flattens_at_its_threshold():
     threshold = 2 * 2e-9 * 0.11 / (8.6 * si.epsilon_0)
     with wigner_cli.iv(devices.nitride(), at=[-0.95 * threshold, -1.05 * threshold]) as result:

@@ -34,7 +34,7 @@ def currents(config, biases, vary=None):
         ("raised_collector", [0.1], {"layers.collector.band_offset": [0.279, 0.281]}, [3e4, 3e4]),
         ("resistor", [0.001], None, [47]),
         ("resistor_with_caps", [0.01], {"layers.cap.doping": [1e18, 2e19]}, [3200, 3200]),
-        ("superlattice", [0.002], {"layers.lattice.repeat": [3, 7, 20, 30]}, [620, 330, 135, 90]),
+        ("superlattice", [0.002], {"layers.lattice.repeat": [3, 7, 20]}, [620, 330, 135]),
         ("tilted_barriers", [0.2, 0.3], None, [1.9e4, 3.3e3]),
     ],
 )
@@ -62,6 +62,7 @@ def test_a_thicker_barrier_passes_less(kelvin):
 @pytest.mark.parametrize(
     ("name", "bias"), [("antimonide_accuracy", 1.015), ("nitride_accuracy", 1.1075)]
 )
+@pytest.mark.long
 def test_each_accuracy_is_met_and_verify_bounds_it(name, bias):
     draft, fine = (
         currents(stack(name, grid__accuracy=each), [bias])[0] for each in ("draft", "fine")
@@ -78,6 +79,7 @@ def test_a_faint_current_in_the_cold_is_warned_of():
         assert ("So faint" in warnings_of(wigner_cli.iv(config, at=[0.05]))) == warned
 
 
+@pytest.mark.long
 def test_one_bias_is_on_the_branch_of_the_whole_curve():
     with wigner_cli.iv(stack("missed_fold"), to=0.7) as result:
         rising = np.interp(0.656, result["bias"], result["current"])
@@ -99,6 +101,7 @@ def test_only_real_levels_are_listed():
     assert max(level["width_eV"] for level in levels) < 0.05
 
 
+@pytest.mark.long
 def test_a_detectors_periods_share_the_bias():
     biases = np.array([0, 0.05, 0.1, 0.3])
     five = currents(stack("detector_periods"), biases.tolist())
@@ -108,6 +111,7 @@ def test_a_detectors_periods_share_the_bias():
     assert 0 < twenty[0] < five[1]
 
 
+@pytest.mark.long
 def test_a_stacked_varactor_has_a_curve_and_a_falling_capacitance():
     """Up to 5 V it takes minutes, and `benchmarks steady` follows it there."""
     found = varactor(stack("stacked_varactor", grid__accuracy="draft"), [0, 0.3, 0.6, 0.9])

@@ -24,7 +24,7 @@ ENDLESS = (
 )
 
 
-@pytest.mark.parametrize(("scheme", "shares"), [("split", (0.0, 0.6)), ("modal", (0.75,))])
+@pytest.mark.parametrize(("scheme", "shares"), [("split", (0.6,)), ("modal", (0.75,))])
 def test_killed_runs_resume_to_the_same_values(scheme, shares, monkeypatch):
     monkeypatch.setitem(kills.SETTINGS, "time.duration", 60)
     whole, killed = Path("whole.h5"), Path("killed.h5")

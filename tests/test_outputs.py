@@ -13,8 +13,8 @@ from wigner_cli import InputError
 
 THEIRS = "Material,Thickness\nGaAs,30\n"
 FIT = ("fit", "device.toml", "mesa.csv", "--free=device.area")
-DESIGN = ("design", "device.toml", "--free=device.temperature=200:400")
-DESIGN += ("--minimise=zero_bias_resistance_ohm_cm2",)
+DESIGN = ("design", "device.toml", "--free=device.area=1:5", "--jobs=1")
+DESIGN += ("--require=zero_bias_resistance_ohm<=1e6",)
 
 
 @pytest.fixture(autouse=True)

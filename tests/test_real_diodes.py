@@ -13,6 +13,7 @@ ROUGH = {"grid.accuracy": "draft"}
 SHEET = CONFIGS / "ingaas_inalas.toml"
 
 
+@pytest.mark.long
 def test_equivalent_layers_give_the_true_peak_and_say_where_they_fail():
     config = load_config(REFERENCE / "kane" / "ingaas_inalas.toml", ROUGH | SPLIT)
     with wigner_cli.sweep(config, at=[0.16, 0.18, 0.2, 0.6]) as result:
@@ -110,6 +111,7 @@ def test_verify_bounds_the_error_of_an_admittance():
     assert report["compared"] == "admittance"
 
 
+@pytest.mark.long
 def test_verify_gives_an_oscillations_frequency_and_amplitude():
     circuit = {"resistance": 0.3, "inductance": 1.5e-12, "load": 300}
     settings = {

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from tests.helpers import RTD, hold, started
+from wigner_cli.physics.leakage import NO_LEAKAGE
 from wigner_cli.schemes import terminals
 from wigner_cli.schemes.phase_space import fftw
 from wigner_cli.schemes.phase_space.split import advection
@@ -88,7 +89,7 @@ def test_packed_acceleration_is_the_multiplier_on_a_real_transform(stride):
 def test_the_trace_row_centres_the_half_steps():
     memory, trace = np.array([0.2, 7.0, 0.1, 1.0, 2.0, 3.0, 0.25, 6.0]), np.zeros((1, 8))
     propagator = np.eye(7)[[6, 4, 0, 1]]
-    record = terminals.Terminals(memory, propagator, 10.0)
+    record = terminals.Terminals(memory, propagator, 10.0, NO_LEAKAGE)
     terminals.record(record, np.array([0.2, 0.4]), (3.0, 4.0, 5.0), trace, 0)
     assert trace[0] == pytest.approx([0.2, 7, 4 + 10 * (0.4 - 0.1), 2, 3, 4, 0.25, 6])
     assert memory == pytest.approx([0.4, 5, 0.2, 3, 4, 5, 0.2, 7])

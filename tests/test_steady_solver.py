@@ -29,7 +29,11 @@ from wigner_cli.parallel import spells
 from wigner_cli.steady import tracing
 
 
-@pytest.mark.parametrize("folder", [REFERENCE, REFERENCE / "kane"], ids=["parabolic", "kane"])
+@pytest.mark.parametrize(
+    "folder",
+    [REFERENCE, pytest.param(REFERENCE / "kane", marks=pytest.mark.long)],
+    ids=["parabolic", "kane"],
+)
 def test_every_exact_current(folder):
     errors = exact_errors(folder)
     assert len(errors) >= 18
@@ -81,7 +85,11 @@ def test_it_is_the_marched_curve():
         assert solved["current"] == pytest.approx(marched["current"], rel=0.1)
         assert marched["steady_solver_current"] == pytest.approx(solved["current"], rel=0.02)
         assert marched.summary["warnings"] == solved.summary["warnings"] == []
-        assert list(solved.to_pandas()) == list(marched.to_pandas())
+        assert list(solved.to_pandas()) == [
+            *marched.to_pandas(),
+            "conductance_S_cm2",
+            "capacitance_F_cm2",
+        ]
 
 
 def test_a_bistable_diode_shows_its_unstable_branch():

@@ -73,7 +73,10 @@ def test_a_slow_well_neither_charges_nor_runs_backwards():
         assert result["status"][0] == "steady"
 
 
-@pytest.mark.parametrize(("temperature", "ballistic", "most"), [(300, 139, 1.1), (77, 20, 1.3)])
+@pytest.mark.parametrize(
+    ("temperature", "ballistic", "most"),
+    [(300, 139, 1.1), pytest.param(77, 20, 1.3, marks=pytest.mark.long)],
+)
 def test_a_barrier_does_not_leak(temperature, ballistic, most):
     with marched(devices.single_barrier(temperature), [0.05], SPLIT) as result:
         assert ballistic < result["current"][0] < most * ballistic

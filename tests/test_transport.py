@@ -30,9 +30,9 @@ run, current, started = (
         ("gaas_double_77K", 0.22, "standard"),
         ("gaas_asymmetric", -0.1, "standard"),
         ("gaas_asymmetric", 0.0, "standard"),
-        ("tall_barriers", 0.25, "standard"),
+        pytest.param("tall_barriers", 0.25, "standard", marks=pytest.mark.long),
         ("algaas_masses", 0.05, "standard"),
-        ("ingaas_alas_masses", 0.2, "draft"),
+        pytest.param("ingaas_alas_masses", 0.2, "draft", marks=pytest.mark.long),
         ("inas_poisson", 0.15, "standard"),
     ],
 )
@@ -179,6 +179,7 @@ def test_the_jensen_buot_current():
     assert current(CONFIGS / "jensen_buot.toml", settings) == pytest.approx(1.74e5, rel=0.03)
 
 
+@pytest.mark.long
 def test_the_plateau_is_not_taken_for_the_steady_state():
     with run(RTD) as result:
         report = result.summary

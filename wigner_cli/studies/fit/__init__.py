@@ -116,14 +116,14 @@ def _solved(problem: Problem) -> tuple[Real, bool]:
     for index in (index for index, key in enumerate(problem.keys) if key.key == AREA):
         scale = np.median(problem.current / (start + 1e-300)) + 1e-300
         x[index] = np.clip(x[index] + np.log(scale), *bounds[:, index])
-    for tolerance in (1e-2, 1e-2, 1e-4):
+    for tolerance in (1e-2, 1e-2, 1e-3):
         found = least_squares(
             problem.residuals,
             x,
             problem.jacobian,
             bounds,
             ftol=tolerance,
-            xtol=1e-5,
+            xtol=1e-3,
             x_scale=0.1,
             loss="cauchy",
             f_scale=_FLATTENS * _deviation(problem.residuals(x)),
