@@ -19,7 +19,8 @@ from wigner_cli.steady.bands import transverse_bands
 from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
 
 _LIBRARIES_BYTES = 250e6
-_START_SECONDS = 2.0
+_START_SECONDS = 3.0
+_OVER_BEST = 1.6  # a whole run on a shared machine, against the best times of its parts
 _TRACE_SHARE = 0.7  # of a curve: what a march needs of the steady solver
 _QUIET_TIMES_TO_SETTLE = 3.5
 _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
@@ -28,7 +29,7 @@ _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
 def _seconds(plan: Plan, fs: float) -> float:
     checked = plan.device.scattering or plan.window.whole.kane
     reference = _curve_seconds(plan.window.whole, "draft") * _TRACE_SHARE if checked else 0.0
-    return _START_SECONDS + reference + plan.grid.start_seconds() + fs * plan.cost
+    return _START_SECONDS + _OVER_BEST * (reference + plan.grid.start_seconds() + fs * plan.cost)
 
 
 def _curves(config: Config) -> int:

@@ -30,8 +30,8 @@ def too_few_states(stepper: Stepper, among: Sequence[Real], usual_current: float
     if not error > TOLERANCE[model.grid.request.accuracy]:
         return {}
     text = (
-        f"The highest states that are kept hold {share:.2%} of the electrons, so some are missing."
-        " Raise grid.accuracy, and run `wigner verify`."
+        "The highest states that are kept are not empty, so some are missing that could carry"
+        " current. Raise grid.accuracy, and run `wigner verify`."
     )
     return {"top states": sized(error, text)}
 
