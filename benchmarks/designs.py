@@ -213,7 +213,7 @@ def peak() -> None:
 
 def power() -> None:
     (config := OUT / "power.toml").write_text(toml_text(devices.textbook()))
-    bounds = {BARRIER: (1.5, 4), WELL: (3, 7)}
+    bounds = {BARRIER: (2.5, 4.5), WELL: (4, 7)}
     vary = [
         f"--vary={key}={','.join(map(str, np.linspace(*ends, 10)))}" for key, ends in bounds.items()
     ]

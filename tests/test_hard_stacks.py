@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import wigner_cli
+from benchmarks import devices
 from benchmarks.steady import varactor
 from tests.helpers import DATA, warnings_of
 
@@ -93,6 +94,17 @@ def test_a_curve_goes_past_the_notchs_bump_to_the_wells_own_peak():
     assert curve["peak"]["current_A_cm2"] == pytest.approx(1.8e5, rel=0.15)
     assert curve["peak_to_valley_ratio"] == pytest.approx(30, rel=0.3)
     assert not curve["valley"]["at_end"]
+
+
+@pytest.mark.long
+def test_a_search_for_a_level_that_meets_a_node_goes_on():
+    sizes = {"barrier": 1.5 + 6 * 2.5 / 9, "well": 3}
+    settings = {f"device.layers.{name}.thickness": size for name, size in sizes.items()}
+    with wigner_cli.iv(wigner_cli.load_config(devices.textbook(), settings)) as result:
+        floor = np.interp(result["x"].mean(), result["x"], result["potential"][0])
+        level = result["level_energy"][0, 0] - floor
+    phase = np.sqrt(0.067 * level / 0.0380998) * 3 / 2  # of a finite well's lowest state
+    assert np.tan(phase) == pytest.approx(np.sqrt(0.26 / level - 1), rel=0.1)
 
 
 def test_only_real_levels_are_listed():

@@ -17,7 +17,7 @@ from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
 from wigner_cli.steady.green import Chain
 
 _SAME_EV = 1e-9
-_UNEVEN = 1e-200j  # keeps a node that falls on a face from dividing by zero
+_UNEVEN = 1e-200j  # for a node that falls on a face: a complex division by zero raises
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,8 @@ def _carried(core: _Core, energy: complex, side: int, out: Real) -> int:
                 nodes += (own + y * ratio).real < 0
             else:
                 nodes += int((math.atan2(abs(own), y.real) + abs(decay) * core.width[i]) / math.pi)
-            y = own * (y + own * ratio) / (own + y * ratio + _UNEVEN)
+            below = own + y * ratio
+            y = own * (y + own * ratio) / (below if below != 0 else _UNEVEN)
         out[i - side] = y
     return nodes
 
