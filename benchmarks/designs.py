@@ -103,13 +103,14 @@ def _exported(path: Path) -> list[Any]:
     from wigner_cli.steady.chain import RESOLUTIONS
     from wigner_cli.steady.curves import Curve
 
-    settings = {"circuit": None, "sweep": None, "grid.accuracy": "standard", "device.area": 1}
-    config, model = wigner_cli.load_config(path, settings), OUT / f"{path.stem}.cir"
+    settings = {"circuit": None, "sweep": None, "device.area": 1}
+    config = wigner_cli.load_config(path, settings)
+    model = Path(tempfile.mkdtemp(dir=OUT), f"{path.stem}.cir")
     with wigner_cli.iv(config) as result:
         summary, last = result.summary["curves"][0], float(result["bias"].max())
         stated = wigner_cli.export(result, model, force=True)["misfit"]
     bias, amps = ngspice.curve(model, 0, last, 1000)
-    curve = Curve(build_device(config), RESOLUTIONS["standard"])
+    curve = Curve(build_device(config), RESOLUTIONS[config.grid.accuracy])
     places = list(curve.follow(bias.tolist()))
     clear = np.all(np.abs(bias[:, None] - np.ravel(summary["bistable_V"])) > 0.003 * last, axis=1)
     truth = np.array([curve.about(place) for place in places])

@@ -11,10 +11,9 @@ from wigner_cli.results.figures.drawing import panels
 
 CONFIG = REFERENCE / "gaas_double.toml"
 BIAS = 0.13
-_CHEBYSHEV = {"solver.scheme": "chebyshev"}
+_CHEBYSHEV = {"solver.scheme": "chebyshev", "grid.accuracy": "draft"}
 _RUNS: list[tuple[str, dict[str, Any]]] = [
-    *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.2, 1.6)),
-    *(("chebyshev", _CHEBYSHEV | {"grid.accuracy": "draft", "grid.k_max": k}) for k in (2.2, 3.0)),
+    *(("chebyshev", _CHEBYSHEV | {"grid.k_max": k}) for k in (1.2, 1.6, 2.2)),
     *(("split", {"grid.accuracy": "draft", "grid.k_max": k}) for k in (1.1, 1.4)),
     *(
         (scheme, {"solver.scheme": scheme, "grid.accuracy": accuracy})
@@ -39,7 +38,7 @@ def diagram() -> None:
     exact, device = scattering_states(config).current(), build_device(config)
     rows = side_by_side(_march, range(len(_RUNS)))
     for name, absorbing in (("upwind", False), ("upwind, absorbing", True)):
-        for nx, nk in ((60, 96), (120, 192), (180, 288), (240, 384)):
+        for nx, nk in ((60, 96), (120, 192), (180, 288)):
             began = time.perf_counter()
             current = steady_current(device, BIAS, nx, nk, absorbing=absorbing)
             rows.append((name, f"{nx} × {nk}", time.perf_counter() - began, current))

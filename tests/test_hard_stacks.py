@@ -8,7 +8,7 @@ import pytest
 import wigner_cli
 from benchmarks import devices
 from benchmarks.steady import varactor
-from tests.helpers import DATA, warnings_of
+from tests.helpers import CONFIGS, DATA, warnings_of
 
 STEADY = DATA / "reference" / "steady"
 
@@ -105,6 +105,14 @@ def test_a_search_for_a_level_that_meets_a_node_goes_on():
         level = result["level_energy"][0, 0] - floor
     phase = np.sqrt(0.067 * level / 0.0380998) * 3 / 2  # of a finite well's lowest state
     assert np.tan(phase) == pytest.approx(np.sqrt(0.26 / level - 1), rel=0.1)
+
+
+def test_no_step_passes_over_a_peak_and_its_fall():
+    config = wigner_cli.load_config(CONFIGS / "oscillator.toml", {"circuit": None})
+    with wigner_cli.iv(config, to=0.42) as result:
+        bias, current = result["bias"], result["current"]
+    between = [0.34, 0.36]
+    assert np.interp(between, bias, current) == pytest.approx(currents(config, between), rel=0.02)
 
 
 def test_only_real_levels_are_listed():

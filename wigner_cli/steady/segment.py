@@ -20,6 +20,7 @@ from wigner_cli.steady.solver import Condition, Point
 _DIODE_NM, _DEVICE_NM, _SCREENING = 10.0, 100.0, 2e-4
 # What `roughness` allows: as shares of a step's length, and in ln J.
 _TURN, _STRAY, _TURN_OF_LOGARITHM, _STRAY_OF_LOGARITHM = 0.5, 0.3, 0.6, 0.04
+_OVER_PEAK = 0.15  # in ln J, between the ends of a step that passes a peak
 _SURE_EV = 1e-3  # a shorter step strays by the slopes' own error, if at all
 _CORNER_EV = 2e-4  # a ballistic current has corners, which no step is short enough for
 
@@ -118,6 +119,12 @@ class Segment:
             abs(turn[-1]) / _TURN_OF_LOGARITHM,
             abs(stray[-1]) / (_STRAY_OF_LOGARITHM + _STRAY * abs(chord[-1] + stray[-1])),
         )
+        if first[-2] > 0:  # the ends' slopes say little of a peak between them
+            before, after = (
+                s[-1] + s[-2] / end[-2] for s, end in zip(slopes, (first, second), strict=True)
+            )
+            change = chord[-1] + np.log(max(second[-2] / first[-2], TINY))
+            of_current = max(of_current, (change / _OVER_PEAK) ** 2 * (before > 0 > after))
         of_current = min(of_current, (length / _CORNER_EV) ** 2)
         return float(max((turns / _TURN) ** 2, (strays / _STRAY) ** 2, of_current, 1e-3))
 
