@@ -35,6 +35,7 @@ _WITH_CURVES = (
     *("gan_aln", "triple_barrier", "jensen_buot", "oscillator", "thz_oscillator", "rtd"),
     "rtd_scattering",
 )
+_MOST_SOLVED = 60
 _HARD = ("detector", "thin_barriers", "steep_fall", "cold_symmetric")
 
 
@@ -97,7 +98,7 @@ def capacitance() -> None:
 
 
 def _exported(path: Path) -> list[Any]:
-    """The solver's own trace is the truth at all 1000 biases, and is checked at 25 of them."""
+    """The solver's trace is the truth at the 1000 biases, and the worst of them are solved."""
     from wigner_cli.config.build import build_device
     from wigner_cli.physics.constants import AMPS_PER_CM2
     from wigner_cli.steady.chain import RESOLUTIONS
@@ -114,8 +115,14 @@ def _exported(path: Path) -> list[Any]:
     places = list(curve.follow(bias.tolist()))
     clear = np.all(np.abs(bias[:, None] - np.ravel(summary["bistable_V"])) > 0.003 * last, axis=1)
     truth = np.array([curve.about(place) for place in places])
-    for index in np.argsort(np.abs(amps * 1e8 - truth * AMPS_PER_CM2) * clear)[-25:]:
+    solved = set[int]()
+    while (
+        index := int(np.argmax(np.abs(amps * 1e8 - truth * AMPS_PER_CM2) * clear))
+    ) not in solved:
         truth[index] = curve.state(places[index]).current
+        solved.add(index)
+        if len(solved) == _MOST_SOLVED:
+            break
     gaps = np.abs(amps * 1e8 - truth * AMPS_PER_CM2)[clear]
     peak = (summary["peak"] or {}).get("current_A_cm2") or amps.max() * 1e8
     wide = np.hstack([ngspice.curve(model, 0, end, 500) for end in (-3 * last, 3 * last)])
