@@ -54,8 +54,8 @@ def diagram() -> None:
             points = [(s, 100 * abs(j / exact - 1)) for method, _, s, j in rows if method == name]
             axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
         axes.axhline(1, color="0.6", lw=0.6)
-        axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)", ylim=(1e-4, 1e3))
-        axes.legend(ncols=2, loc="lower left")
+        axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)", ylim=(5e-5, 1e3))
+        axes.legend(loc="lower left")
 
 
 PARTS = {"diagram": diagram}
