@@ -25,6 +25,7 @@ from wigner_cli.schemes.modal.bands import (
     land,
 )
 from wigner_cli.schemes.modal.renewals import NOTHING, due_now, tick
+from wigner_cli.schemes.modal.subnormals import FLUSHING, get_mode, set_mode
 from wigner_cli.schemes.terminals import DIODE_VOLTAGE, Terminals, record
 
 ABSURD_EV = 200.0  # as a change of U, or as the depth of a Fermi sea
@@ -163,15 +164,16 @@ def take_steps(
 ) -> bool:
     """For the bands that are `mine`. It gives False while the others are held up: call again."""
     tally, meeting = shared.tally[0], counters[thread * APART]
-    excess = np.empty(len(shared.excess))
-    while arrive(counters, thread, meeting):
+    excess, mode, is_done = np.empty(len(shared.excess)), get_mode(), False
+    set_mode(mode | FLUSHING)
+    while not is_done and arrive(counters, thread, meeting):
         if meeting % 3 == _GATHER:
             if thread == 0:
                 _gather(bands, shared, clock, terminals, source, trace)
-            elif read(counters, 0) == GONE:
-                return True
+            else:
+                is_done = read(counters, 0) == GONE
         elif tally.stops:
-            return True
+            is_done = True
         elif meeting % 3 == _FLY:
             for band in mine:
                 fly(bands, band, tally.side, shared.induced[1], tally.bias, work)
@@ -182,4 +184,5 @@ def take_steps(
             for index in range(len(mine)):  # the last band is still in the cache
                 land(bands, mine[-1 - index], tally.side, excess, work)
         meeting += 1
-    return False
+    set_mode(mode)
+    return is_done

@@ -5,6 +5,7 @@ taken in slabs that fit the cache; threads share the slabs out, which leaves the
 """
 
 import timeit
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -104,6 +105,7 @@ class SplitScheme(PhaseSpaceScheme):
         self._spectra = fftw.aligned(len(self._slabs), nk, _pitch(width, real), dtype=real)
         self._fluxes = np.zeros(2)
         self._width = width
+        self._compiled: Callable[..., None] | None = None
         self._plans: dict[tuple[int, int], tuple[Real, Call, Call]] = {}
         self.threads = min(threads or self._quickest_threads(), len(self._slabs), usable_cores())
         self._enlist_collisions()
@@ -200,8 +202,8 @@ class SplitScheme(PhaseSpaceScheme):
         return [(advection.extend_outflow, (self._field, *end)) for end in ends]
 
     def _steps(self, source: Real, trace: Real) -> None:
-        between = compiled_for(_between, 0, self._line, self._terminals, source, trace)
         arguments = (self._line, self._terminals, source, trace)
+        between = self._compiled = self._compiled or compiled_for(_between, 0, *arguments)
         take_steps(len(trace), self._before, lambda row: between(row, *arguments), self._after)
 
     def _look_ahead(self, source: Real) -> tuple[Real, Real]:
