@@ -25,7 +25,7 @@ from wigner_cli.results.spice.dynamics import Admittances, Dynamics, admittances
 from wigner_cli.results.spice.netlist import netlist
 
 _MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering")
-_CANDIDATES, _CHECKED = (0.25, 0.5, 0.75), 12  # in each interval, and in all
+_CANDIDATES, _MOST_CHECKED = (0.2, 0.35, 0.5, 0.65, 0.8), 100  # in each interval, and in all
 _COARSE = 0.02
 _ROUNDING_UP = 1.05  # as the very worst bias lies between those that are tried
 
@@ -136,9 +136,9 @@ def _range(stored: Stored, curve: SteadyCurve) -> list[float]:
 def _misfit_at_new_points(
     stored: Stored, model: SteadyCurve, span: list[float], monitor: Monitor
 ) -> float:
-    """The steady solver is asked again, wherever its trace and the model differ most."""
+    """The steady solver is asked again in each interval, where its trace is furthest off."""
     from wigner_cli.steady.chain import RESOLUTIONS
-    from wigner_cli.steady.curves import Curve
+    from wigner_cli.steady.curves import Curve, Place
 
     config, samples = load(stored.config), model.samples
     device = build_device(config)
@@ -150,12 +150,17 @@ def _misfit_at_new_points(
     starts, widths = (
         each[~samples.jumps] for each in (samples.voltage[:-1], np.diff(samples.voltage))
     )
-    biases = (starts[:, None] + widths[:, None] * _CANDIDATES).ravel()
-    suspects = []
-    for bias in biases[(biases > span[0]) & (biases < span[1])].tolist():
+
+    def suspect(bias: float) -> tuple[float, Place]:
         places = curve.branches(bias, span[bias > 0])
-        suspects.append(min((model.miss(bias, curve.about(p) * AMPS_PER_CM2), p) for p in places))
-    states = (curve.state(place) for _, place in sorted(suspects)[-_CHECKED:])
+        return min((model.miss(bias, curve.about(p) * AMPS_PER_CM2), p) for p in places)
+
+    suspects = [
+        max(map(suspect, biases.tolist()))
+        for biases in starts[:, None] + widths[:, None] * _CANDIDATES
+        if span[0] < biases[0] and biases[-1] < span[1]
+    ]
+    states = (curve.state(place) for _, place in sorted(suspects)[-_MOST_CHECKED:])
     misses = [model.miss(s.bias, s.current * AMPS_PER_CM2) for s in states if s.converged]
     return _ROUNDING_UP * max(misses, default=0.0)
 

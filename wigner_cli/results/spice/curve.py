@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PPoly
+from scipy.interpolate import PPoly
 
 from wigner_cli.arrays import Real
 from wigner_cli.errors import InputError
@@ -101,6 +101,7 @@ class SteadyCurve:
         """J against the voltage behind the resistance."""
         samples, near = self.samples, self.samples.near_zero
         rows = self._behind(samples.voltage, samples.current, samples.slope)
+        leaps = (rows[0, 1:] + rows[0, :-1])[samples.jumps] / 2
         if near:
             ends, currents, (slope, _) = self._behind(
                 np.array(near["voltages"]),
@@ -117,9 +118,8 @@ class SteadyCurve:
             for side in (sizes[:zero][::-1], sizes[zero + 1 :])
         ]
         voltage, current, slope = rows[:, np.concatenate([onward[0][::-1], [True], onward[1]])]
-        slope = keeping_shape(voltage, current, slope)
-        first, last = np.maximum(slope[[0, -1]], 0.0)
-        return continued(CubicHermiteSpline(voltage, current, slope), first, last)
+        cubics = keeping_shape(voltage, current, slope, np.histogram(leaps, voltage)[0] > 0)
+        return continued(cubics, *np.maximum(cubics(voltage[[0, -1]], 1), 0.0))
 
     def behind(self, voltage: float, near: float) -> float:
         """The inner voltage at this of the terminals, on the branch nearest to a current."""

@@ -6,16 +6,21 @@ from scipy.interpolate import PchipInterpolator, PPoly
 from wigner_cli.arrays import Real
 
 
-def keeping_shape(x: Real, y: Real, slopes: Real) -> Real:
-    """Slopes for which each cubic stays between its two samples, by Fritsch and Carlson's bound.
+def keeping_shape(x: Real, y: Real, slopes: Real, jumps: Real) -> PPoly:
+    """Cubics that each stay between their two samples, by Fritsch and Carlson's bound on a slope.
 
-    Those that are NaN come from the samples alone.
+    Slopes that are NaN come from the samples alone. An interval that `jumps` bounds only its own
+    slopes, so that the branch on either side keeps its shape.
     """
     slopes = np.where(np.isnan(slopes), PchipInterpolator(x, y)(x, 1), slopes)
-    chords = np.diff(y) / np.diff(x)
-    for side in (np.append(chords[0], chords), np.append(chords, chords[-1])):
-        slopes = np.clip(slopes, np.minimum(3 * side, 0), np.maximum(3 * side, 0))
-    return slopes
+    widths = np.diff(x)
+    chords = np.diff(y) / widths
+    bounds = np.minimum(3 * chords, 0), np.maximum(3 * chords, 0)
+    slopes[:-1] = np.where(jumps, slopes[:-1], np.clip(slopes[:-1], *bounds))
+    slopes[1:] = np.where(jumps, slopes[1:], np.clip(slopes[1:], *bounds))
+    first, last = np.clip([slopes[:-1], slopes[1:]], *bounds)
+    cubic, square = (first + last - 2 * chords) / widths**2, (3 * chords - 2 * first - last) / widths
+    return PPoly(np.array([cubic, square, first, y[:-1]]), x)
 
 
 def continued(inner: PPoly, first: float, last: float) -> PPoly:
