@@ -17,7 +17,7 @@ def printed(netlist: str, folder: Path = Path()) -> str:
 def _swept(path: Path, bias: float, analysis: str, columns: str) -> np.ndarray:
     text = printed(
         f"test\n.include {path.name}\nV1 a 0 dc {bias} ac 1\nX1 a 0 {path.stem}\n"
-        f".options reltol=1e-6 abstol=1e-24 gmin=1e-30\n.control\nset numdgt=12\nset width=200\n"
+        f".options reltol=1e-6 abstol=1e-50 gmin=1e-50\n.control\nset numdgt=12\nset width=200\n"
         f"{analysis}\nprint col {columns}\nquit\n.endc\n.end\n",
         path.parent,
     )

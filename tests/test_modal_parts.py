@@ -14,7 +14,8 @@ from wigner_cli import load_config
 from wigner_cli.config.build import build_device
 from wigner_cli.marching.planning import make_plan
 from wigner_cli.physics.constants import COULOMB, KINETIC
-from wigner_cli.physics.contacts import Contact, kane_energy
+from wigner_cli.physics.contacts import Contact
+from wigner_cli.physics.kane import energy_at
 from wigner_cli.schemes.modal import bands, passes
 from wigner_cli.schemes.modal.electrostatics import Electrostatics
 from wigner_cli.schemes.modal.elements import Elements
@@ -125,7 +126,7 @@ def test_a_wells_level_solves_its_matching_condition(alpha, k2):
         k, decay = np.sqrt([inner * energy / KINETIC - k2, outer * (1 - energy) / KINETIC + k2])
         return k / inner * np.sin(2 * k) - decay / outer * np.cos(2 * k)
 
-    bottom = float(kane_energy(np.array(KINETIC * k2 / 0.04), alpha))
+    bottom = float(energy_at(k2, 0.04, alpha))
     assert found == pytest.approx(brentq(mismatch, bottom + 1e-6, bottom + 0.3), abs=1e-7)
 
 

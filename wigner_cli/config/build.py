@@ -7,7 +7,7 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.config import models
 from wigner_cli.config.layers import ResolvedLayer, resolve_layers
-from wigner_cli.config.models import edition_of
+from wigner_cli.config.models import habits_of
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.circuit import Circuit
@@ -24,6 +24,7 @@ FS_PER_NS = 1e6
 _LARGEST_ENERGY_EV = 100
 _BRIEF_FS = 5000.0
 _AFTERMATH_FS = 2000.0
+_CORNERS_PER_NM, _MOST_CORNERS = 10, 20_000  # of the lines that stand for a parabola
 
 
 def build_device(config: models.Config) -> Device:
@@ -64,7 +65,7 @@ def build_device(config: models.Config) -> Device:
         if config.initial.state != "packet"
         else _packet(config.initial),
         kane=kane,
-        blends=edition_of(config) > 2,
+        blends=habits_of(config).transverse_mass == "blended",
     )
 
 
@@ -110,10 +111,14 @@ def _own_times(layers: list[ResolvedLayer], stack: Stack, temperature: float) ->
     return times
 
 
+def _corners(length: float) -> int:
+    return min(int(_CORNERS_PER_NM * length), _MOST_CORNERS)
+
+
 def _added_potential(potential: models.Potential, length: float) -> tuple[Real, Real]:
     """The corners of a piecewise-linear potential."""
     if potential.spring_constant:
-        x = np.linspace(0, length, min(int(10 * length), 20_000) + 1)
+        x = np.linspace(0, length, _corners(length) + 1)
         centre = length / 2 if potential.centre is None else potential.centre
         return x, potential.spring_constant / 2 * (x - centre) ** 2
     if potential.segments is not None:
@@ -126,7 +131,7 @@ def _added_potential(potential: models.Potential, length: float) -> tuple[Real, 
     if potential.quantity != "force":
         return x, values
     # A force that is linear between rows gives a parabola, which needs corners of its own.
-    fine = np.sort(np.concatenate([x, np.linspace(x[0], x[-1], min(int(10 * length), 20_000))]))
+    fine = np.sort(np.concatenate([x, np.linspace(x[0], x[-1], _corners(length))]))
     force = np.interp((fine[1:] + fine[:-1]) / 2, x, values)
     return fine, np.concatenate([[0.0], -np.cumsum(force * np.diff(fine))])
 
@@ -135,8 +140,8 @@ def _contact(config: models.Config, stack: Stack, end: int) -> tuple[Contact, fl
     """The contact, and the density of its holes, which count as fixed charge."""
     device = config.device
     kane = device.bands == "kane"
-    edition = edition_of(config)
-    transverse = transverse_mass(stack, blended=edition > 2) if edition > 1 else None
+    rule = habits_of(config).transverse_mass
+    transverse = None if rule == "contacts" else transverse_mass(stack, blended=rule == "blended")
     band, stretch = contact_band(stack, end, device.temperature, transverse, kane=kane)
     fermi = config.contacts.chemical_potential
     if fermi is not None or stack.doping[end] <= 0:
@@ -183,6 +188,6 @@ def build_request(config: models.Config) -> Request:
 def run_duration(config: models.Config, waveform: Waveform, *, to_settle: bool) -> float:
     """By default long enough for all that the waveform does, and for the answer to it."""
     usual = models.duration(config, to_settle=to_settle)
-    if config.time.duration or edition_of(config) == 1 or waveform.span <= _BRIEF_FS:
+    if config.time.duration or not habits_of(config).covers_waveform or waveform.span <= _BRIEF_FS:
         return usual
     return waveform.span + (usual if to_settle else 0.0 if waveform.amplitude else _AFTERMATH_FS)

@@ -169,10 +169,7 @@ def moment_of(time: object, bias: object) -> tuple[float | None, float | None]:
     """Which state of a result is meant: in fs, or in V."""
     if time is not None and bias is not None:
         raise InputError("Give --time or --bias, not both.")
-    try:
-        return (
-            None if time is None else MOMENT.read(time),
-            None if bias is None else VOLTAGE.read(bias),
-        )
-    except ValueError as error:
-        raise InputError(f"{'--bias' if time is None else '--time'}: {error}") from None
+    return (
+        None if time is None else MOMENT.read_flag("--time", time),
+        None if bias is None else VOLTAGE.read_flag("--bias", bias),
+    )

@@ -12,11 +12,11 @@ from pydantic import ValidationError
 
 from wigner_cli import limits
 from wigner_cli.config import messages
-from wigner_cli.config.editions import FORMER_DEFAULTS, fill_in
 from wigner_cli.config.keys import Raw, assign, flattened
-from wigner_cli.config.models import EDITION, Config, duration, edition_of, source_of
+from wigner_cli.config.models import Config, duration, edition_of, source_of
 from wigner_cli.config.rules import broken_rules
 from wigner_cli.errors import InputError, SettingError
+from wigner_cli.legacy import EDITION, EDITIONS, fill_in
 from wigner_cli.physics import materials
 from wigner_cli.tables.columns import columns_for, read_table
 from wigner_cli.tables.text import read_text
@@ -105,7 +105,7 @@ def _validated(
                 problems += error.args
         if isinstance(raw.get("sweep"), dict) and isinstance(raw["sweep"].get("vary"), dict):
             raw["sweep"]["vary"] = flattened(raw["sweep"]["vary"])
-        fill_in(raw, FORMER_DEFAULTS.get(edition, {}))
+        fill_in(raw, EDITIONS[edition].defaults)
         problems += _read_tables(raw, Path(source).parent, tables_read)
         config = _parse(raw, problems)
         if config is not None:

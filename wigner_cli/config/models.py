@@ -6,9 +6,12 @@ from pydantic import Field, PrivateAttr
 
 from wigner_cli.config import fields as f
 from wigner_cli.config.fields import AnyCase, Table
+from wigner_cli.legacy import EDITION, EDITIONS, Edition
 
-EDITION = 4
-"""Counts the changes of a default or of the model. A resumed result keeps its own edition."""
+MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering")
+"""The tables that say which device is solved, and by which equations."""
+
+SETTLING_FS, _USUAL_FS = 50_000.0, 5_000.0
 
 Rows = tuple[tuple[f.Number, f.Number], ...]
 
@@ -339,10 +342,14 @@ def edition_of(config: Config) -> int:
     return config._edition
 
 
+def habits_of(config: Config) -> Edition:
+    return EDITIONS[config._edition]
+
+
 def resolved(config: Config) -> dict[str, Any]:
     """As stored in a result: bare numbers, with defaults and the data of tables filled in."""
     return config.model_dump(mode="json", by_alias=True, exclude_none=True)
 
 
 def duration(config: Config, *, to_settle: bool) -> float:
-    return config.time.duration or (50_000.0 if to_settle else 5_000.0)
+    return config.time.duration or (SETTLING_FS if to_settle else _USUAL_FS)

@@ -34,6 +34,8 @@ _LIMITS = {
     "Grid": f"{limits.GRID_POINTS:,} points, {limits.MOMENTUM_POINTS:,} of them in k",
     "Points in x for `chebyshev`": f"{limits.CHEBYSHEV_POINTS:,}",
     "`modal`": f"{limits.STATES:,} states in a band, on {limits.NODES:,} points at most",
+    "The steady solver": f"{limits.STEADY_CELLS:,} cells, and {limits.STEADY_BYTES / 1e9:g} GB for"
+    " its energies",
     "Steps": f"{limits.STEPS:,}",
     "Size of a result": f"{limits.OUTPUT_BYTES / 1e9:g} GB",
     "One ramp on a worker": f"{limits.CURVE_BYTES / 1e9:g} GB",

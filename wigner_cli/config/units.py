@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic_core import core_schema
 
+from wigner_cli.errors import InputError
 from wigner_cli.tables.quantities import convert, dopant, monolayers, plain_number, tidy_unit
 from wigner_cli.words import shown
 
@@ -39,6 +40,12 @@ class Measure:
                 f' A bare number is in {self.unit}; write another unit as in "{self.example}".'
             )
         raise ValueError(message)
+
+    def read_flag(self, flag: str, value: object) -> float:
+        try:
+            return float(self.read(value))
+        except ValueError as error:
+            raise InputError(f"{flag}: {error}") from None
 
     @property
     def range(self) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Sequence
 from typing import Any
 
 
@@ -24,8 +25,8 @@ def _pair(key: str, value: Any) -> str:
     return f"{_key(key)} = {toml_value(value)}"
 
 
-def toml_text(raw: dict[str, Any]) -> str:
-    lines = []
+def toml_text(raw: dict[str, Any], comments: Sequence[str] = ()) -> str:
+    lines = [f"# {comment}" for comment in comments]
     for name, table in raw.items():
         lines += ["", f"[{name}]"]
         for key, value in table.items():
@@ -35,11 +36,9 @@ def toml_text(raw: dict[str, Any]) -> str:
                     *(f"    {toml_value(_ordered(each))}," for each in value),
                     "]",
                 ]
-            elif not (
-                key == "file" and "points" in table
-            ):  # the data is here, wherever the file is
+            elif not (key == "file" and "points" in table):  # the data has been read from it
                 lines.append(_pair(key, value))
-    return "\n".join([*lines[1:], ""])
+    return "\n".join([*lines, ""]).lstrip()
 
 
 def _ordered(layer: dict[str, Any]) -> dict[str, Any]:

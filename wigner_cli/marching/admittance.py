@@ -34,6 +34,13 @@ from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 
 _MOST_SECOND_ORDER = 0.08  # the third order, which remains, is then below 1 %
 _SHORTEST_QUIET_FS = 300.0
+_SMALLER = 5.0 ** np.arange(3)  # the amplitude is divided by these, until the response is linear
+_COVERED, _WIDTHS, _SLOWEST_RISE_FS = 1.5, 6, 20.0  # ωσ, where a third of the spectrum is left
+_TIGHTNESS = 3.0  # a response is a difference, so its ends must be the steadier
+_LEVEL = 0.1  # of a large conductance: a smaller one is measured against that
+_FADED = 0.2  # of the response, so that its last ripple does not ring in the spectrum
+_QUASI_STATIC, _SWEPT = 1e-4, 1500  # cycles during the response; and frequencies, to find G = 0
+_BLOCK = 1_000_000  # phases at once, for the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +54,9 @@ class _Response:
 
     def admittance(self, frequencies: Real, capacitance: float) -> Complex:
         """At `frequencies` in cycles per fs, in electrons per nm², fs and V."""
-        fade = np.clip(5 * (1 - self.times[1:] / self.times[-1]), 0, 1)
+        fade = np.clip((1 - self.times[1:] / self.times[-1]) / _FADED, 0, 1)
         changes = [np.diff(self.current) * np.sin(np.pi / 2 * fade) ** 2, np.diff(self.voltage)]
-        blocks = np.array_split(frequencies, 1 + len(frequencies) * len(self.times) // 1_000_000)
+        blocks = np.array_split(frequencies, 1 + len(frequencies) * len(self.times) // _BLOCK)
         spectra = np.concatenate(
             [
                 np.exp(-2j * np.pi * np.outer(block, self.times[1:])) @ np.transpose(changes)
@@ -75,7 +82,7 @@ class _Particles(Observer):
 
 def _rise_width(plan: Plan) -> float:
     """σ of the step's Gaussian derivative, whose spectrum must cover the band, fs."""
-    return float(min(1.5 / (2 * np.pi * plan.config.ac.fmax / GHZ), 20.0))
+    return float(min(_COVERED / (2 * np.pi * plan.config.ac.fmax / GHZ), _SLOWEST_RISE_FS))
 
 
 def _respond(
@@ -83,8 +90,8 @@ def _respond(
 ) -> _Response:
     """`scale` is a conductance that counts as large, for a response that itself ends near zero."""
     dt, width = plan.grid.dt, _rise_width(plan)
-    corners = np.arange(int(12 * width / dt) + 2) * dt
-    rise = np.cumsum(np.exp(-((corners / width - 6) ** 2) / 2))
+    corners = np.arange(int(2 * _WIDTHS * width / dt) + 2) * dt
+    rise = np.cumsum(np.exp(-((corners / width - _WIDTHS) ** 2) / 2))
     rise = amplitude * (rise - rise[0]) / (rise[-1] - rise[0])
     stride = max(1, int(width / 2 / dt))
 
@@ -102,9 +109,11 @@ def _respond(
         last += window // 4
         up, down = (run.until(last) for run in runs)
         current, voltage = (up - down).T / 2
-        size = max(abs(current[-1]), 0.1 * scale * amplitude)
+        size = max(abs(current[-1]), _LEVEL * scale * amplitude)
         tail = current[-max(window // stride, len(current) // 4) :, None]
-        died_away = last > window + len(corners) and is_steady(tail, plan.tolerance / 3 * size)
+        died_away = last > window + len(corners) and is_steady(
+            tail, plan.tolerance / _TIGHTNESS * size
+        )
         if died_away or last >= limit:
             break
 
@@ -128,7 +137,7 @@ def measure(
     bias = plan.config.bias.voltage if bias is None else bias
     try:
         scheme = near_steady(plan, bias, pulse, swept=swept)
-        march, watch = settle_at(plan, scheme, bias, pulse, tightness=3.0)
+        march, watch = settle_at(plan, scheme, bias, pulse, tightness=_TIGHTNESS)
         outcome = Outcome("steady", steps=march.step, time=march.time)
         if watch.verdict == "steady":
             _measure_around(plan, march, bias, frequencies, outcome, pulse)
@@ -153,12 +162,11 @@ def _measure_around(
     scheme, profile = march.scheme, march.profile()
     found = check_steady(plan, scheme, profile, bias)
     outcome.warnings = check_state(plan, scheme, profile) | found.warnings
-    outcome.status = (
-        found.status if bias else "steady"
-    )  # a response needs no current to be resolved
+    # At zero bias the response can be resolved though the current is not.
+    outcome.status = found.status if bias else "steady"
     current = float(profile.terminals[CURRENT])
     scale = plan.current_scale(current, bias) / (abs(bias) + plan.device.left.thermal_energy)
-    for amplitude in plan.config.ac.amplitude / 5.0 ** np.arange(3):
+    for amplitude in plan.config.ac.amplitude / _SMALLER:
         response = _respond(plan, scheme.state(), bias, scale, amplitude, pulse)
         outcome.time += response.steps * plan.grid.dt
         outcome.steps += response.steps
@@ -183,8 +191,8 @@ def _measure_around(
 
     values = evaluate(frequencies / GHZ) * AMPS_PER_CM2
     outcome.columns = {"conductance": values.real, "susceptance": values.imag}
-    slow = 1e-4 / response.times[-1]
-    swept = np.geomspace(slow, 1.5 / (2 * np.pi * _rise_width(plan)), 1500)
+    slow = _QUASI_STATIC / response.times[-1]
+    swept = np.geomspace(slow, _COVERED / (2 * np.pi * _rise_width(plan)), _SWEPT)
     dense = evaluate(swept) * AMPS_PER_CM2
     outcome.warnings |= check_slope(plan, current, dense[0].real / AMPS_PER_CM2, bias)
     turn, end = int(np.argmax(dense.real > 0)), None
@@ -210,9 +218,7 @@ def plan_admittance(
         key = "bias.waveform" if config.contacts.inject else "contacts.inject"
         raise SettingError(f"{key}: leaves no operating point for an admittance. Remove it.")
     alone = config.model_copy(update={"circuit": None})
-    span = Waveform.constant(config.bias.voltage)
-    if biases:
-        span = Waveform(np.arange(2.0), np.array([min(biases), max(biases)]))
+    span = Waveform.spanning(biases) if biases else Waveform.constant(config.bias.voltage)
     plan = make_plan(alone, span, stored)
     if circuit := plan.device.circuit:
         resistive = replace(circuit, series_inductance=0.0)

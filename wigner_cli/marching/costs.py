@@ -13,7 +13,7 @@ from wigner_cli.marching.recording import transient_layout
 from wigner_cli.marching.settling import quiet_time
 from wigner_cli.marching.transient import Transient
 from wigner_cli.physics.bias import Waveform
-from wigner_cli.physics.device import Device
+from wigner_cli.physics.device import Device, Packet
 from wigner_cli.results.writer import refuse_if_huge
 from wigner_cli.steady.bands import transverse_bands
 from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
@@ -24,12 +24,23 @@ _OVER_BEST = 1.6  # a whole run on a shared machine, against the best times of i
 _TRACE_SHARE = 0.7  # of a curve: what a march needs of the steady solver
 _QUIET_TIMES_TO_SETTLE = 3.5
 _STATES_IN_A_CURVE, _SECONDS_PER_CELL, _SECONDS_PER_PAIR = 60, 1.5e-5, 5e-7
+_STATE_SECONDS, _COUPLED_ZONES = 0.01, 100
+_STEPS_PER_PROFILE, _PROFILE_SECONDS, _ROW_SECONDS = 2, 2e-3, 7e-4
+_COPIES = (12, 30)  # of the state in memory: in any run, and with the jumps to a steady state
 
 
 def _seconds(plan: Plan, fs: float) -> float:
     checked = plan.device.scattering or plan.window.whole.kane
     reference = _curve_seconds(plan.window.whole, "draft") * _TRACE_SHARE if checked else 0.0
     return _START_SECONDS + _OVER_BEST * (reference + plan.grid.start_seconds() + fs * plan.cost)
+
+
+def _output_seconds(task: Transient) -> float:
+    """A profile takes some steps' work. A packet's moments interrupt the march for every row."""
+    plan, every = task.plan, task.cadence
+    each = _STEPS_PER_PROFILE * plan.grid.step_seconds(plan.device) + _PROFILE_SECONDS
+    rows = task.steps / every["time"] * isinstance(plan.device.initial, Packet)
+    return task.steps / every["profile_time"] * each + rows * _ROW_SECONDS
 
 
 def _curves(config: Config) -> int:
@@ -44,9 +55,9 @@ def of_run(task: Transient) -> dict[str, Any]:
     return {
         "steps": task.steps,
         "quiet_time_fs": quiet_time(plan),
-        "time_s": _seconds(plan, task.steps * plan.grid.dt),
+        "time_s": _seconds(plan, task.steps * plan.grid.dt) + _output_seconds(task),
         "steady_point_time_s": _seconds(plan, _QUIET_TIMES_TO_SETTLE * quiet_time(plan)),
-        "memory_bytes": int(_LIBRARIES_BYTES + 8 * points * (30 if task.until_steady else 12)),
+        "memory_bytes": int(_LIBRARIES_BYTES + 8 * points * _COPIES[task.until_steady]),
         "disk_bytes": layout.bytes + 8 * points * (3 if plan.device.scattering else 1),
     }
 
@@ -57,7 +68,7 @@ def of_sweep(config: Config) -> dict[str, Any]:
     biases = settings.at or (settings.start, settings.to or 0.0)
     if not (config.contacts.inject and (settings.at or settings.to is not None)):
         return {}
-    plan = make_plan(config, Waveform(np.arange(2.0), np.array([min(biases), max(biases)])))
+    plan = make_plan(config, Waveform.spanning(biases))
     span = max(biases) - min(biases)
     if settings.rate:
         fs = span / settings.rate * FS_PER_NS
@@ -75,8 +86,10 @@ def _curve_seconds(device: Device, accuracy: Accuracy) -> float:
     mesh = steady_mesh(device, resolution)
     bands = len(transverse_bands(device, float(mesh.rate.min()), resolution.bands))
     cells, zones = len(mesh.x), len(mesh.cuts)
-    each = bands * (_SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, 100))
-    return _STATES_IN_A_CURVE * (0.01 + each)
+    each = bands * (
+        _SECONDS_PER_CELL * cells + _SECONDS_PER_PAIR * zones * min(zones, _COUPLED_ZONES)
+    )
+    return _STATES_IN_A_CURVE * (_STATE_SECONDS + each)
 
 
 def of_iv(config: Config, device: Device) -> float:

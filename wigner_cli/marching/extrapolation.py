@@ -6,9 +6,13 @@ extrapolation takes the mean of the states, with weights of either sign, whose c
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Real, least_change
 
 STATES = 9
+_ROUNDING = 1e-9
+# Of the last change: a mode that is fainter is noise, and so much may be left after the jump.
+_FAINT, _UNEXPLAINED = 1e-3, 0.3
+_SLOWEST = 0.98  # what a mode keeps from state to state. A slower one may be growing.
 
 
 def limit_weights(states: Real, *, cautious: bool) -> Real | None:
@@ -21,13 +25,13 @@ def limit_weights(states: Real, *, cautious: bool) -> Real | None:
     size = np.linalg.norm(changes[:, -1])
     if not size > 0:
         return None
-    others = np.linalg.lstsq(changes[:, :-1] - changes[:, -1:], -changes[:, -1], rcond=1e-9)[0]
+    others = least_change(changes.T, _ROUNDING)
     weights = np.append(others, 1 - others.sum())
     if cautious:
         left, values, right = np.linalg.svd(changes[:, :-1], full_matrices=False)
-        kept = values > 1e-3 * size
+        kept = values > _FAINT * size
         step = left[:, kept].T @ changes[:, 1:] @ right[kept].T / values[kept]
         decay = np.abs(np.linalg.eigvals(step)).max(initial=0.0)
-        if decay > 0.98 or np.linalg.norm(changes @ weights) > 0.3 * size:
+        if decay > _SLOWEST or np.linalg.norm(changes @ weights) > _UNEXPLAINED * size:
             return None
     return weights

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from wigner_cli.config.doubts import model_warnings
-from wigner_cli.config.models import duration
+from wigner_cli.config.models import SETTLING_FS, duration
 from wigner_cli.marching.plan import Plan
 from wigner_cli.physics.constants import AMPS_PER_CM2
 
@@ -11,7 +11,7 @@ RESOLVED_FROM = 3.0
 """How many times the noise floor a current must be."""
 # The share of the injected flux below which an old target's artefacts can pass a few per cent.
 _ARTEFACTS = {"local": 2e-2, "equilibrium": 2e-3}
-_LIFETIMES_TO_SETTLE = 5
+_LIFETIMES_TO_SETTLE, _LONG_LIVED = 5, 10  # the second is in τ: such a well is pumped
 
 
 def plan_warnings(plan: Plan) -> list[str]:
@@ -36,7 +36,8 @@ def _too_faint_or_slow(plan: Plan) -> Iterator[str]:
     if scattering is None or scattering.target == "thermal":
         return
     long_lived = (
-        plan.slowest and plan.slowest.lifetime > 10 / scattering.rates(plan.device.stack).max()
+        plan.slowest
+        and plan.slowest.lifetime > _LONG_LIVED / scattering.rates(plan.device.stack).max()
     )
     if expected < _ARTEFACTS[scattering.target] * plan.supply or long_lived:
         yield (
@@ -49,7 +50,7 @@ def _too_faint_or_slow(plan: Plan) -> Iterator[str]:
 def _slow_level(plan: Plan) -> str:
     level = plan.slowest
     if not level or _LIFETIMES_TO_SETTLE * level.lifetime < max(
-        duration(plan.config, to_settle=True), 50_000.0
+        duration(plan.config, to_settle=True), SETTLING_FS
     ):
         return ""
     return f"The level at {1e3 * level.energy:.0f} meV lives {time_text(level.lifetime)}."

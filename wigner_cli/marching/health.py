@@ -22,6 +22,8 @@ _BIAS_SLACK = 0.03
 _SLOPE_PER_CURRENT = 3.0  # how much less accurate a slope is
 _LEVEL = 0.2  # of J/V: a smaller slope is measured against that
 _DRAINING = 0.25  # of the flux that a contact injects
+_DEPLETED = 0.6  # of neutral. With nothing coming back, a contact's edge is at a half.
+_ROUNDING = 1e-3  # of what is tolerated, which is not worth the steady solver's time
 
 
 def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
@@ -42,7 +44,7 @@ def check_state(plan: Plan, scheme: Scheme, profile: Profile) -> Warnings:
             share = (
                 density[end] / contact.density / (1 if device.kane else device.stack.stretch[end])
             )
-            if share < 0.6:
+            if share < _DEPLETED:
                 cure = "Lengthen it or dope it more"
                 found[f"depleted {side}"] = sized(
                     1 - share,
@@ -137,7 +139,7 @@ def _is_unresolved(plan: Plan, current: float, bias: float) -> bool:
     if bias:
         return current * bias <= 0 or abs(current) < RESOLVED_FROM * plan.floor
     # At zero bias all of it is error, and counts against what a small bias would drive.
-    if abs(current) < 1e-3 * plan.tolerance * plan.current_scale(0.0, 0.0):
+    if abs(current) < _ROUNDING * plan.tolerance * plan.current_scale(0.0, 0.0):
         return False
     small = plan.reference.branches(plan.device.left.thermal_energy / 4)
     return not small or abs(current) > plan.tolerance * abs(small[0].current)

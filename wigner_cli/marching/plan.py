@@ -14,20 +14,20 @@ from wigner_cli.errors import SettingError
 from wigner_cli.marching.reference import Reference, reference_for
 from wigner_cli.marching.window import Window
 from wigner_cli.physics.bias import Waveform
-from wigner_cli.physics.constants import VELOCITY
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.base import device_cells
 from wigner_cli.schemes.grid import Grid, round_step
-from wigner_cli.schemes.modal.filling import neutral_fermi
-from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.steady import flat_band
 from wigner_cli.steady.scattering_states import Resonance
 
 Described = dict[str, Any]
 """A grid and its window, as a result stores them."""
 
-_SURELY_RESOLVED = 1e-2
-_SINGLE_FROM = 3e-2
+# Of the injected flux: currents that are far above any grid's noise, and above single precision's.
+_SURELY_RESOLVED, _SINGLE_FROM = 1e-2, 3e-2
+_TURN = 0.2  # radians of a signal in a step, at which its second-order error is 0.3 %
+_REACHED_KT = 10.0  # above μ, where a level still carries a current
+_AT_ZERO, _IN_VALLEY = 0.1, 1e-3  # of the flux each way: the least that errors count against
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,7 @@ class Plan:
         if self.device is self.window.whole or self.device.drop or not self.device.injects:
             return np.zeros(len(x))
         true = self.reference.branches(0.0)
-        if true and isinstance(self.grid, ModalGrid):
-            fermi = neutral_fermi(self.device, self.device.left, self.grid.bands)
+        if true and (fermi := self.grid.contact_fermi(self.device)) is not None:
             return np.full(len(x), true[0].fermi - self.device.stack.start[0] - fermi)
         own = Reference(self.device, 0.0).branches(0.0)
         if not (true and own):
@@ -122,7 +121,7 @@ class Plan:
 
     def resolving(self, frequency: float, key: str) -> "Plan":
         """With a step short enough for `frequency`, in cycles per fs."""
-        longest = 0.2 / (2 * np.pi * frequency)
+        longest = _TURN / (2 * np.pi * frequency)
         if self.grid.dt <= longest:
             return self
         if self.config.time.step:
@@ -135,7 +134,7 @@ class Plan:
         if not self.device.injects:
             return None
         lead = flat_band.leads(self.device)[0]
-        reach = self.device.diode.start[0] + lead.energy_reach(10) + self.largest_bias
+        reach = self.device.diode.start[0] + lead.energy_reach(_REACHED_KT) + self.largest_bias
         levels = [level for level in flat_band.resonances(self.device) if level.energy < reach]
         return max(levels, key=lambda level: level.lifetime, default=None)
 
@@ -149,9 +148,7 @@ class Plan:
     @cached_property
     def transit_time(self) -> float:
         """For a typical electron to cross the grid, fs."""
-        contact = self.device.left
-        speed = VELOCITY / contact.mass * contact.wavenumber(contact.energy_reach(1))
-        return self.grid.span / speed
+        return self.grid.span / self.device.left.typical_speed
 
     @cached_property
     def supply(self) -> float:
@@ -174,7 +171,7 @@ class Plan:
     def current_scale(self, current: float, bias: float) -> float:
         """What errors are measured against: the current, unless it vanishes at zero bias."""
         near_zero = abs(bias) < self.device.left.thermal_energy
-        return max(abs(current), self._one_way_flux * (0.1 if near_zero else 1e-3))
+        return max(abs(current), self._one_way_flux * (_AT_ZERO if near_zero else _IN_VALLEY))
 
 
 def largest_current(device: Device, reference: Reference, waveform: Waveform) -> float:

@@ -1,58 +1,36 @@
 """From a config to its plan: the window, the scheme and its grid."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from wigner_cli.config.build import build_device, build_request, build_waveform
-from wigner_cli.config.models import Config, edition_of
+from wigner_cli.config.models import Config, habits_of
 from wigner_cli.config.rules import beyond_modal
 from wigner_cli.errors import SettingError
 from wigner_cli.marching.plan import Described, Plan, largest_current
-from wigner_cli.marching.reference import Reference, reference_for
+from wigner_cli.marching.reference import reference_for
 from wigner_cli.marching.window import Window, find_window, whole_window, window_between
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.factory import choose_grid
+from wigner_cli.schemes.grid import Grid
 from wigner_cli.schemes.modal.grid import ModalGrid
-from wigner_cli.schemes.phase_space.grid import FAINT_NOISE, NOISE
+from wigner_cli.schemes.phase_space.grid import is_faint
 from wigner_cli.steady import flat_band
 from wigner_cli.steady.equivalent import equivalent_device
+
+_SWING = 1.5  # how far an inductance takes the diode, over the source's voltage
 
 
 def make_plan(
     config: Config, waveform: Waveform | None = None, stored: Described | None = None
 ) -> Plan:
     """With `stored`, on that grid and in that window."""
-    whole, waveform = build_device(config), waveform or build_waveform(config.bias)
-    # An inductance swings the diode beyond the source.
-    swing = 1.5 if whole.circuit and whole.circuit.inductance else 1.0
-    largest, extremes = swing * waveform.largest, [swing * v for v in waveform.extremes]
-    reference = reference_for(config, whole, largest)
-    window = _window(config, whole, reference, extremes, stored)
-    request = replace(build_request(config), biases=_dwelling(waveform, extremes, whole))
-
-    def in_own_states() -> Plan:
-        device, asked = window.device, replace(request, scheme="modal")
-        grid = (
-            ModalGrid.stored(device, asked, stored)
-            if stored
-            else choose_grid(device, largest, asked)
-        )
-        return Plan(config, window, device, waveform, grid, largest)
-
-    def in_phase_space() -> Plan:
-        device = equivalent_device(window.device, neutral=_is_neutral(config))
-        asked = request.as_stored(stored) if stored else request
-        if not stored and edition_of(config) > 1 and whole.scattering and is_thermal(config):
-            share = largest_current(device, reference, waveform) / flat_band.supply(device)
-            faint = asked.accuracy == "standard" and FAINT_NOISE < share < NOISE["standard"] / 0.01
-            asked = replace(asked, faint=faint, valley=min(map(reference.valley, extremes)))
-        return Plan(config, window, device, waveform, choose_grid(device, largest, asked), largest)
-
+    waveform = waveform or build_waveform(config.bias)
+    planner = _Planner(config, build_device(config), waveform, stored)
     if (scheme := stored["scheme"] if stored else config.solver.scheme) == "auto":
-        plan = _automatic(config, in_own_states, in_phase_space)
+        plan = _automatic(planner)
     else:
-        plan = in_own_states() if scheme == "modal" else in_phase_space()
+        plan = planner.in_own_states() if scheme == "modal" else planner.in_phase_space()
         plan = replace(plan, reason=(stored or {}).get("reason"))
     return plan.resolving(waveform.frequency, "bias.frequency") if waveform.amplitude else plan
 
@@ -62,44 +40,72 @@ def is_thermal(config: Config) -> bool:
     return config.scattering is None or config.scattering.target == "thermal"
 
 
-def _is_neutral(config: Config) -> bool:
-    return config.contacts.inject and config.contacts.chemical_potential is None
+class _Planner:
+    """What both kinds of scheme share: the biases that the diode reaches, and its window."""
+
+    def __init__(
+        self, config: Config, whole: Device, waveform: Waveform, stored: Described | None
+    ) -> None:
+        self.config, self._whole, self._waveform, self._stored = config, whole, waveform, stored
+        swing = _SWING if whole.circuit and whole.circuit.inductance else 1.0
+        self._largest = swing * waveform.largest
+        self._extremes = swing * waveform.extremes[0], swing * waveform.extremes[1]
+        self._reference = reference_for(config, whole, self._largest)
+        self._is_neutral = config.contacts.inject and config.contacts.chemical_potential is None
+        self._window = self._find_window()
+        self._request = replace(build_request(config), biases=self._dwelling())
+
+    def in_own_states(self) -> Plan:
+        device, request = self._window.device, replace(self._request, scheme="modal")
+        if self._stored:
+            return self._plan(device, ModalGrid.stored(device, request, self._stored))
+        return self._plan(device, choose_grid(device, self._largest, request))
+
+    def in_phase_space(self) -> Plan:
+        config, request = self.config, self._request
+        device = equivalent_device(self._window.device, neutral=self._is_neutral)
+        if self._stored:
+            request = request.as_stored(self._stored)
+        elif device.scattering and is_thermal(config) and habits_of(config).adapts_split:
+            current = largest_current(device, self._reference, self._waveform)
+            faint = is_faint(request.accuracy, current / flat_band.supply(device))
+            valley = min(map(self._reference.valley, self._extremes))
+            request = replace(request, faint=faint, valley=valley)
+        return self._plan(device, choose_grid(device, self._largest, request))
+
+    def _plan(self, device: Device, grid: Grid) -> Plan:
+        return Plan(self.config, self._window, device, self._waveform, grid, self._largest)
+
+    def _find_window(self) -> Window:
+        config, whole, stored = self.config, self._whole, self._stored
+        if stored and "window" in stored:
+            start, stop = stored["window"]
+            return window_between(whole, self._reference, start, stop, stored.get("x"))
+        screened = self._is_neutral and whole.drop is None and whole.initial == "equilibrium"
+        wanted = habits_of(config).cuts_window and config.grid.window is not False
+        if wanted and screened and is_thermal(config):
+            return find_window(whole, self._reference, self._extremes)
+        return whole_window(whole)
+
+    def _dwelling(self) -> tuple[float, float]:
+        """A step leaves zero bias at once. A circuit can hold the diode anywhere below it."""
+        waveform, circuit = self._waveform, self._whole.circuit
+        if waveform.before or (circuit and circuit.is_external):
+            return self._extremes
+        return replace(waveform, before=float(waveform.voltages[0])).extremes
 
 
-def _window(
-    config: Config,
-    whole: Device,
-    reference: Reference,
-    extremes: list[float],
-    stored: Described | None,
-) -> Window:
-    if stored and "window" in stored:
-        start, stop = stored["window"]
-        return window_between(whole, reference, start, stop, stored.get("x"))
-    screened = _is_neutral(config) and whole.drop is None and whole.initial == "equilibrium"
-    wanted = edition_of(config) > 1 and config.grid.window is not False
-    if wanted and screened and is_thermal(config):
-        return find_window(whole, reference, (extremes[0], extremes[1]))
-    return whole_window(whole)
-
-
-def _dwelling(waveform: Waveform, extremes: list[float], device: Device) -> tuple[float, float]:
-    """A step leaves zero bias at once. A circuit can hold the diode anywhere below the source."""
-    if waveform.before or (device.circuit and device.circuit.is_external):
-        return extremes[0], extremes[1]
-    return replace(waveform, before=float(waveform.voltages[0])).extremes
-
-
-def _automatic(config: Config, modal: Callable[[], Plan], split: Callable[[], Plan]) -> Plan:
+def _automatic(planner: _Planner) -> Plan:
+    config = planner.config
     needs = beyond_modal(config)
     if config.grid.padding is not None:
         needs["grid.padding"] = "a grid in phase space"
     for key, what in needs.items():
-        return replace(split(), reason=f"{key} asks for {what}")
+        return replace(planner.in_phase_space(), reason=f"{key} asks for {what}")
     plans, refusals = [], []
-    for planner in (modal, split):
+    for attempt in (planner.in_own_states, planner.in_phase_space):
         try:
-            plans.append(planner())
+            plans.append(attempt())
         except SettingError as error:
             refusals.append(error)
         if plans and not refusals and config.device.bands == "kane":

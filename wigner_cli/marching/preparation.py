@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigner_cli.config.models import duration
+from wigner_cli.config.models import SETTLING_FS, duration
 from wigner_cli.marching.march import March
 from wigner_cli.marching.plan import Plan
 from wigner_cli.marching.settling import Settling, settle
@@ -12,6 +12,9 @@ from wigner_cli.monitor import Pulse
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.schemes.base import Guess, Scheme
 from wigner_cli.schemes.factory import build_scheme
+
+# How long the paper's targets may take to find their equilibrium.
+_RELAXATIONS, _LOCAL_FS, _TRANSITS = 10, (1000.0, 10_000.0), 20
 
 
 def new_scheme(plan: Plan) -> Scheme:
@@ -31,7 +34,9 @@ def at_rest(plan: Plan, pulse: Pulse) -> Scheme:
         scheme.begin(device.initial)
     elif device.scattering and device.scattering.target == "local":
         # The `local` target has an equilibrium of its own, which only a march can find.
-        limit = min(max(10 / device.scattering.rates(device.stack).min(), 1000.0), 10_000.0)
+        limit = float(
+            np.clip(_RELAXATIONS / device.scattering.rates(device.stack).min(), *_LOCAL_FS)
+        )
         settle(plan, March(scheme, Waveform.constant(0.0)), limit, pulse)
     return scheme
 
@@ -43,7 +48,7 @@ def _equilibrate(plan: Plan, scheme: Scheme, pulse: Pulse, *, thoroughly: bool) 
     with scheme.without_circuit():
         march = March(scheme, Waveform.constant(0.0))
         if thoroughly:
-            settle(alone, march, 20 * plan.transit_time, pulse)
+            settle(alone, march, _TRANSITS * plan.transit_time, pulse)
         else:
             march.run(scheme.steps_to_adjust, [], pulse)
 
@@ -93,9 +98,9 @@ def at_start(plan: Plan, pulse: Pulse) -> tuple[Scheme, list[str]]:
     scheme = near_steady(plan, before, pulse)
     if before:
         scheme.switch_source(before)
-        limit = max(duration(plan.config, to_settle=True), 50_000.0)
+        limit = max(duration(plan.config, to_settle=True), SETTLING_FS)
         watch = settle(plan, March(scheme, Waveform.constant(before)), limit, pulse)
         if watch.verdict != "steady":
             warnings.append(f"At the starting bias of {before:g} V the device was {watch.verdict}.")
-    scheme.switch_source(float(plan.waveform(np.zeros(1))[0]))
+    scheme.switch_source(plan.waveform.at(0.0))
     return scheme, warnings

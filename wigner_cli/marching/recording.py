@@ -15,7 +15,7 @@ from wigner_cli.notices import Warnings
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2, PER_CM3
 from wigner_cli.physics.contacts import neutral_contact
 from wigner_cli.physics.device import Packet
-from wigner_cli.results.layout import PROFILES, Layout
+from wigner_cli.results.layout import MOMENTS, PROFILES, Layout
 from wigner_cli.schemes.base import Profile, Scheme
 from wigner_cli.schemes.terminals import (
     CIRCUIT_CURRENT,
@@ -30,7 +30,7 @@ Append = Callable[[str, Mapping[str, ArrayLike]], None]
 Cadence = dict[str, int]
 """The steps between rows, for each time dimension."""
 
-_MOMENTS = ("norm", "mean_position", "width")
+_MOST_ROWS, _PROFILES, _SNAPSHOTS = 200_000, 400, 20
 
 
 def cadence(plan: Plan, steps: int, trace_interval: float) -> Cadence:
@@ -43,16 +43,16 @@ def cadence(plan: Plan, steps: int, trace_interval: float) -> Cadence:
         return max(1, round((rounded if given is None else given) / dt))
 
     return {
-        "time": every(output.trace_interval, max(trace_interval, span / 200_000)),
-        "profile_time": every(output.profile_interval, max(span / 400, 1.0)),
-        "snapshot_time": every(output.snapshot_interval, span / 20),
+        "time": every(output.trace_interval, max(trace_interval, span / _MOST_ROWS)),
+        "profile_time": every(output.profile_interval, max(span / _PROFILES, 1.0)),
+        "snapshot_time": every(output.snapshot_interval, span / _SNAPSHOTS),
     }
 
 
 def trace_names(plan: Plan) -> list[str]:
     names = ["current", "current_left", "current_right"]
     names += ["diode_voltage", "circuit_current"] if plan.config.circuit else []
-    return names + list(_MOMENTS) * isinstance(plan.device.initial, Packet)
+    return names + list(MOMENTS) * isinstance(plan.device.initial, Packet)
 
 
 def transient_layout(plan: Plan, kind: str, steps: int, every: Cadence) -> Layout:
@@ -90,7 +90,7 @@ class TraceRecorder(Observer):
             mean = electrons @ x / total
             width = np.sqrt(abs(electrons @ (x - mean) ** 2 / total))
             moments = (electrons.sum() / packet.sheet_density, mean, width)
-            self._moments = {name: [value] for name, value in zip(_MOMENTS, moments, strict=True)}
+            self._moments = {name: [value] for name, value in zip(MOMENTS, moments, strict=True)}
 
     def read(self, first: int, trace: Real) -> None:
         rows = sampled(first, trace, self._stride)

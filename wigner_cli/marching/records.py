@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wigner_cli import limits
-from wigner_cli.arrays import State
 from wigner_cli.config.models import Config
+from wigner_cli.legacy import grid_of_state
 from wigner_cli.marching.forecast import plan_warnings
 from wigner_cli.marching.plan import Described, Plan
 from wigner_cli.monitor import Monitor
 from wigner_cli.notices import as_warnings
 from wigner_cli.physics.constants import AMPS_PER_CM2
+from wigner_cli.results.points import outline
 from wigner_cli.results.writer import Writer
 from wigner_cli.schemes.factory import warm
 
@@ -46,18 +46,10 @@ def planned(
         plan = planner(config, stored[index] if stored else None)
         state = parts.get(str(index * length))
         if state and "f" in state and state["f"].shape != (len(plan.grid.k), len(plan.grid.nodes)):
-            plan = planner(config, _grid_of(state, plan, record["grid"]))
+            own = grid_of_state(state, float(plan.device.stack.xi_edges[-1]), record["grid"])
+            plan = planner(config, plan.describe() | own if own else record["grid"])
         plans.append(plan)
     return plans
-
-
-def _grid_of(state: State, plan: Plan, largest: Described) -> Described:
-    """The first edition kept only a sweep's largest grid. The others show in their states."""
-    (nk, nx), inside = state["f"].shape, state["densities"].shape[1]
-    dx = float(plan.device.stack.xi_edges[-1]) / inside
-    if (nx, nk) == (largest["nx"], largest["nk"]) and np.isclose(dx, largest["dx"]):
-        return largest
-    return plan.describe() | {"nx": nx, "nk": nk, "dx": dx, "k_max": np.pi / (2 * dx)}
 
 
 def begin_record(writer: Writer, plans: Sequence[Plan], labels: Sequence[str] = ("",)) -> None:
@@ -65,10 +57,8 @@ def begin_record(writer: Writer, plans: Sequence[Plan], labels: Sequence[str] = 
     record.setdefault("grid", max(plans, key=lambda plan: plan.grid.size).describe())
     grids = json.dumps([plan.describe() for plan in plans]).encode()
     writer.lasting["plans"] = {"grids": np.frombuffer(grids, "u1")}
-    steps = [plan.window.whole.stack.steps[: limits.LAYERS].tolist() for plan in plans]
-    record["interfaces"] = steps[0] if all(each == steps[0] for each in steps) else []
+    record |= outline([plan.window.whole for plan in plans])
     whole = plans[0].window.whole
-    record["barriers"] = whole.regions.barriers[: limits.LAYERS] if record["interfaces"] else []
     if whole.injects:
         record["chemical_potential_eV"] = {"left": whole.left.fermi, "right": whole.right.fermi}
         record["noise_floor_A_cm2"] = max(plan.floor for plan in plans) * AMPS_PER_CM2

@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.config.models import Config, edition_of, resolved
+from wigner_cli.config.models import MODEL, Config, edition_of, resolved
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.falls import shortfall
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.states import SteadyState
 
-_MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering", "circuit")
 # A march can find a second branch a little outside the range in which the steady solver does.
 _BEFORE_PEAK, _BEYOND_VALLEY = 0.85, 1.2
 # One of the same model can do so only near a fold, or where −d ln J/d ln V is all but infinite.
@@ -68,13 +68,13 @@ class Reference:
         """Unless `surely`, also just before it."""
         biases, currents = self._traced(bias)
         reach = abs(bias) / (1.0 if surely else _BEFORE_PEAK)
-        return bool(np.any(np.diff(currents[biases < reach]) < 0))
+        return bool(shortfall(currents[biases < reach]).any())
 
     def valley(self, bias: float) -> float:
         """The least current beyond the first peak, up to this bias. Infinite before the peak."""
         biases, currents = self._traced(bias)
         currents = currents[biases <= abs(bias)]
-        return float(currents[currents < np.maximum.accumulate(currents)].min(initial=np.inf))
+        return float(currents[shortfall(currents) > 0].min(initial=np.inf))
 
     def only_state(self, bias: float, *, same_model: bool = False) -> SteadyState | None:
         """The state at this bias, if a march from anywhere would reach it."""
@@ -84,7 +84,7 @@ class Reference:
 
 def reference_for(config: Config, device: Device, largest_bias: float) -> Reference:
     """One for each model, so that a worker's points share the curve."""
-    model = {name: table for name, table in resolved(config).items() if name in _MODEL}
+    model = {name: table for name, table in resolved(config).items() if name in (*MODEL, "circuit")}
     slot = _slot(json.dumps([model, edition_of(config), largest_bias]))
     if not slot:
         slot.append(Reference(device, largest_bias))

@@ -24,10 +24,14 @@ from wigner_cli.schemes.terminals import (
 
 _COLUMNS = [CURRENT, LEFT, RIGHT, CIRCUIT_CURRENT, TERMINAL_VOLTAGE]
 _VISITS_PER_WINDOW = 5
-_MOST_SAMPLES = 40_000
-_LARGEST_JUMP_EV = 0.003
+_SHORTEST_FS, _LONGEST_FS = 200.0, 1000.0  # a few plasma periods; and the cap for a resonance
+_OF_TOLERANCE, _LOOSEST = 0.1, 2e-3  # a plateau would pass a looser test
+_OUTLASTS = 5  # with space charge, the current holds still for one part in so many of the time
+_SAMPLE_FS, _SAMPLES_PER_WINDOW, _MOST_SAMPLES = 2.0, 500, 40_000
+_LARGEST_JUMP_EV, _WIDEST_SPACING = 0.003, 8
 _VERDICTS = ("drifting", "steady", "oscillating")
 _PATIENCE = 10  # quiet times, before a march that makes no headway is given up
+_HEADWAY, _FAR_OFF = 0.7, 10  # what the swing must shrink to in a third of that; and in bands
 
 
 def quiet_time(plan: Plan) -> float:
@@ -35,7 +39,7 @@ def quiet_time(plan: Plan) -> float:
 
     A resonance that lives longer than the cap shows as a current that differs along the device.
     """
-    window = max(200.0, 2 * plan.transit_time, min(2 * plan.lifetime, 1000.0))
+    window = max(_SHORTEST_FS, 2 * plan.transit_time, min(2 * plan.lifetime, _LONGEST_FS))
     if circuit := plan.device.circuit:
         capacitance = circuit.capacitance + plan.device.capacitance
         window = max(window, 2 * np.pi * np.sqrt(circuit.inductance * capacitance))
@@ -53,11 +57,13 @@ class Settling(Observer):
         tightness: float = 1.0,
     ) -> None:
         self._plan, self._stop, self._accelerate = plan, stop, accelerate
-        self._tolerance = min(plan.tolerance / 10, 2e-3) / tightness
+        self._tolerance = min(_OF_TOLERANCE * plan.tolerance, _LOOSEST) / tightness
         dt, window = plan.grid.dt, quiet_time(plan)
         self._first = constant_from / dt
-        self._stride = max(1, round(max(2.0, window / 500) / dt))
-        self._window = _VISITS_PER_WINDOW * max(3, round(window / dt / self._stride / 5))
+        self._stride = max(1, round(max(_SAMPLE_FS, window / _SAMPLES_PER_WINDOW) / dt))
+        self._window = _VISITS_PER_WINDOW * max(
+            3, round(window / dt / self._stride / _VISITS_PER_WINDOW)
+        )
         self.every = self._window // _VISITS_PER_WINDOW * self._stride
         self._history: Real = np.empty((0, len(_COLUMNS)))
         self._states: list[Real] = []
@@ -104,7 +110,9 @@ class Settling(Observer):
             return
         band = self._band()
         # Space charge can hold a plateau for about as long as it took to reach it.
-        length = self._window if self._plan.is_linear else max(self._window, len(history) // 5)
+        length = (
+            self._window if self._plan.is_linear else max(self._window, len(history) // _OUTLASTS)
+        )
         currents = history[-length:, :-1].copy()
         if circuit := self._plan.device.circuit:
             currents[:, -1] -= circuit.load * history[-length:, -1]
@@ -115,7 +123,7 @@ class Settling(Observer):
             self.verdict = "oscillating"
         elif len(history) >= _PATIENCE * self._window and self._stop:
             earlier, later = (np.ptp(part) for part in np.array_split(history[:, 0], 3)[1:])
-            stuck = later > max(0.7 * earlier, 10 * band)
+            stuck = later > max(_HEADWAY * earlier, _FAR_OFF * band)
             mean = float(history[len(history) // 2 :, 0].mean())
             self._hopeless = bool(stuck) and has_unfed_notch(self._plan, march.scheme, mean)
 
@@ -124,7 +132,7 @@ class Settling(Observer):
         profile, device = march.profile(), self._plan.device
         row = profile.terminals
         if device.circuit:
-            source = float(march.waveform(np.array([march.time]))[0])
+            source = march.waveform.at(march.time)
             left_over = source - device.circuit.at_rest(row[DIODE_VOLTAGE], row[CURRENT])[2]
             if abs(left_over) > self._tolerance * max(abs(source), device.left.thermal_energy):
                 return False
@@ -156,7 +164,7 @@ class Settling(Observer):
         if len(self._states) < STATES:
             return
         states, self._states = np.array(self._states), []
-        self._spacing = min(self._spacing + 1, 8)
+        self._spacing = min(self._spacing + 1, _WIDEST_SPACING)
         linear = self._plan.is_linear
         weights = limit_weights(states[:, : state[marched[0]].size], cautious=not linear)
         if weights is None:

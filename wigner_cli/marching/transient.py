@@ -26,6 +26,7 @@ _CHECKPOINT_SECONDS = 10.0
 _PUBLISH_SECONDS = 0.1
 _UNSCREENED_STEP_FS = 1.0  # with a fixed drop, the current answers a jump within a few fs
 _SLOW_RESONANCE_FS = 1500.0
+_ROWS_PER_PERIOD = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +54,7 @@ def plan_run(config: Config, stored: Described | None = None) -> Transient:
     if plan.device.drop and not (until_steady or stored or config.time.step):
         plan = replace(plan, grid=replace(plan.grid, dt=min(plan.grid.dt, _UNSCREENED_STEP_FS)))
     steps = plan.steps(run_duration(config, waveform, to_settle=until_steady))
-    interval = min(1.0, 0.05 / waveform.frequency) if waveform.amplitude else 1.0
+    interval = min(1.0, 1 / _ROWS_PER_PERIOD / waveform.frequency) if waveform.amplitude else 1.0
     return Transient(plan, "run", steps, until_steady, interval)
 
 
@@ -66,7 +67,7 @@ def cut_short(task: Transient) -> Warnings:
     what = "one period takes" if waveform.amplitude else "the waveform goes on until"
     return {
         "cut short": f"time.duration ends the run at {time_text(end)} and"
-        f" {float(waveform(np.array([end]))[0]):.3g} V, but {what} {time_text(needed)}. Raise it,"
+        f" {waveform.at(end):.3g} V, but {what} {time_text(needed)}. Raise it,"
         " or leave it out."
     }
 
@@ -201,7 +202,7 @@ class Streamer(Observer):
         record["exact_current_A_cm2"] = record["steady_solver_current_A_cm2"] = None
         record["warnings"].pop("unsettled", None)
         if verdict == "steady":
-            bias = float(plan.waveform(np.array([march.time]))[0])
+            bias = plan.waveform.at(march.time)
             found = check_steady(plan, march.scheme, march.profile(), bias)
             self._warn(found.warnings)
             record["settling"] = verdict = found.status

@@ -6,6 +6,11 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 
+_NO_DRIFT, _NO_RINGING = 1 / 300, 1 / 30  # of the band: less is noise, whose trend means nothing
+_FEWEST_SAMPLES, _FEWEST_PERIODS, _LEAST_SWING = 32, 6, 4  # the last is in bands
+_CLEAR = 0.25  # of the swing, from its middle
+_SAME_SIZE, _SAME_MEAN = 0.01, 0.02  # of the size, between two halves of the periods
+
 
 def is_steady(window: Real, band: float) -> bool:
     """Whether each column of `window` (time, current) will stay within `band` of where it is.
@@ -17,11 +22,11 @@ def is_steady(window: Real, band: float) -> bool:
         return False
     thirds = np.array_split(window[:, 0], 3)
     earlier, later = np.diff([part.mean() for part in thirds])
-    if abs(later) > band / 300 and earlier * later > 0:
+    if abs(later) > _NO_DRIFT * band and earlier * later > 0:
         ratio = later / earlier
         if ratio >= 1 or abs(later) * ratio / (1 - ratio) > band / 2:
             return False
-    return float(np.ptp(thirds[2])) <= max(float(np.ptp(thirds[0])), band / 30)
+    return float(np.ptp(thirds[2])) <= max(float(np.ptp(thirds[0])), _NO_RINGING * band)
 
 
 @dataclass(frozen=True)
@@ -43,15 +48,15 @@ def lasting_oscillation(
     Periods are counted on `clock`, which may be the signal itself or a smoother companion.
     """
     signal, clock = signal[len(signal) // 2 :], clock[len(clock) // 2 :]
-    if len(signal) < 32 or np.ptp(signal) < 4 * band:
+    if len(signal) < _FEWEST_SAMPLES or np.ptp(signal) < _LEAST_SWING * band:
         return None
     # A rise counts once the signal has been well below the middle, so that ripple does not.
     level = (clock - clock.min()) / np.ptp(clock)
-    decided = np.flatnonzero(np.abs(level - 0.5) > 0.25)
+    decided = np.flatnonzero(np.abs(level - 0.5) > _CLEAR)
     rises = decided[1:][np.diff((level[decided] > 0.5).astype(int)) > 0]
-    if len(rises) < 7:
+    if len(rises) <= _FEWEST_PERIODS:
         return None
-    moments = rises - (level[rises] - 0.75) / (level[rises] - level[rises - 1])
+    moments = rises - (level[rises] - 0.5 - _CLEAR) / (level[rises] - level[rises - 1])
     half = (len(rises) - 1) // 2
     first, second = (
         signal[rises[-2 * half - 1] : rises[-half - 1]],
@@ -59,8 +64,8 @@ def lasting_oscillation(
     )
     size = second.std()
     if (
-        abs(first.std() - size) > 0.01 * size
-        or abs(first.mean() - second.mean()) > 0.02 * size + band
+        abs(first.std() - size) > _SAME_SIZE * size
+        or abs(first.mean() - second.mean()) > _SAME_MEAN * size + band
     ):
         return None
     whole = signal[rises[0] : rises[-1]]

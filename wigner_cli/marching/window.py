@@ -6,15 +6,19 @@ They stay neutral, so all that they add is a built-in potential and Drude's impe
 """
 
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 
 import numpy as np
 
 from wigner_cli.arrays import Complex, Real
+from wigner_cli.legacy import cell_widths
 from wigner_cli.marching.reference import Reference
 from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device, with_neutral_contacts
+from wigner_cli.physics.kane import (
+    drift_factor,
+)
+from wigner_cli.physics.regions import is_junction
 from wigner_cli.schemes.base import Profile
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE
 from wigner_cli.steady.states import SteadyState
@@ -22,7 +26,8 @@ from wigner_cli.steady.states import SteadyState
 _USUAL_LEAD_NM = 30.0
 _WORTH_CUTTING_NM = 25.0
 _SPARE_NM, _LEAST_SPARE_NM = 10.0, 3.0
-_DISTURBED = 0.02
+_DISTURBED, _NEUTRAL = 0.02, 0.9  # of the doping: a change of the density, and the density itself
+_HEAVIER, _HEAVY_NM = 2.0, 5.0  # so much of so heavy a doping would set the grid
 
 
 def _nothing() -> Real:
@@ -113,21 +118,15 @@ def window_between(
     stored = x if axis is None else axis[(axis < start) | (axis > stop)]
     if not np.array_equal(stored, x):  # an earlier release's
         x = stored
-        widths = np.concatenate([_widths(0.0, x[x < start]), _widths(stop, x[x > stop])])
+        widths = np.concatenate([cell_widths(0.0, x[x < start]), cell_widths(stop, x[x > stop])])
     density, here = np.interp(x, rest.x, rest.density), stack.slice_at(x)
     band_edge = np.interp(x, rest.x, rest.potential) + stack.band_edge(x)
     # Electrons cross a depleted layer ballistically, so it counts as if it were neutral.
     electrons = np.maximum(density, stack.doping[here])
-    mass = stack.mass[here] * (
-        1 + 2 * stack.nonparabolicity[here] * np.maximum(rest.fermi - band_edge, 0)
-    )
+    sea = np.maximum(rest.fermi - band_edge, 0)
+    mass = stack.mass[here] * drift_factor(sea, stack.nonparabolicity[here])
     inductance = mass * HBAR**2 / (2 * KINETIC) * widths / electrons
     return Window(device, start, stop, x, widths, density, band_edge, inductance)
-
-
-def _widths(first_face: float, centres: Real) -> Real:
-    faces = accumulate(centres, lambda face, centre: 2 * centre - face, initial=first_face)
-    return np.diff(list(faces))
 
 
 def find_window(device: Device, reference: Reference, biases: tuple[float, float]) -> Window:
@@ -154,8 +153,8 @@ def _is_worth_cutting(device: Device, side: int, edge: float) -> bool:
     stack = device.stack
     beyond = np.diff(np.maximum(stack.edges, edge) if side else np.minimum(stack.edges, edge))
     within = stack.slice_at(np.array([edge + (-1e-6 if side else 1e-6)]))
-    heavier = stack.doping > 2 * stack.doping[within]
-    return bool(beyond.sum() >= _WORTH_CUTTING_NM or beyond @ heavier >= 5.0)
+    heavier = stack.doping > _HEAVIER * stack.doping[within]
+    return bool(beyond.sum() >= _WORTH_CUTTING_NM or beyond @ heavier >= _HEAVY_NM)
 
 
 def _edge(device: Device, states: list[SteadyState], side: int) -> float:
@@ -169,7 +168,7 @@ def _edge(device: Device, states: list[SteadyState], side: int) -> float:
         moved |= (
             np.abs(np.interp(rest.x, state.x, state.density) - rest.density) > _DISTURBED * doping
         )
-    calm = (depth > 0) & (rest.density > 0.9 * doping)
+    calm = (depth > 0) & (rest.density > _NEUTRAL * doping)
     needed = max(depth[moved].max(initial=0.0), depth[calm].min(initial=np.inf))
     # The window ends in a uniform layer, which it then takes to go on for ever. A junction that
     # is near reflects slow electrons and spills charge, so it is taken in.
@@ -178,13 +177,7 @@ def _edge(device: Device, states: list[SteadyState], side: int) -> float:
         near, far = sorted(outward * (stack.edges[index : index + 2] - foot))
         reach = max(needed + _SPARE_NM, near + 2 * _SPARE_NM, _USUAL_LEAD_NM)
         uniform = stack.start[index] == stack.end[index] and far - near > 2 * _LEAST_SPARE_NM
-        smooth = far > reach + _SPARE_NM or not _is_junction(device, index, following)
+        smooth = far > reach + _SPARE_NM or not is_junction(stack, index, following)
         if uniform and smooth and near >= -1e-9 and far > needed + _LEAST_SPARE_NM:
             return float(foot + outward * min(reach, far))
     return stack.length * side
-
-
-def _is_junction(device: Device, first: int, second: int) -> bool:
-    stack = device.stack
-    lighter, heavier = sorted(stack.doping[[first, second]])
-    return bool(heavier > 1.3 * lighter or abs(stack.start[first] - stack.start[second]) > 0.02)

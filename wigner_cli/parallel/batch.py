@@ -23,13 +23,12 @@ from wigner_cli.errors import InputError, WignerError
 from wigner_cli.monitor import Monitor
 from wigner_cli.parallel.cluster import Cluster, refuse_unless_trusted
 from wigner_cli.parallel.variations import Variation
-from wigner_cli.parallel.workers import Processes, Task, Workers
+from wigner_cli.parallel.workers import POLL_SECONDS, Processes, Task, Workers
 from wigner_cli.results.layout import Layout
 from wigner_cli.results.outcome import Outcome
 from wigner_cli.results.writer import Writer
 
 _WORST_FIRST = ("diverged", "unconverged", "unsettled", "oscillating")
-_POLL_SECONDS = 0.05
 
 
 @dataclass(frozen=True)
@@ -128,8 +127,8 @@ def _outcomes(
             task = batch.task(index, states.get(str(chain.start)), type(workers) is not Workers)
             running[workers.submit(task)] = chain, index
         if not running:
-            time.sleep(_POLL_SECONDS)
-        for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            time.sleep(POLL_SECONDS)
+        for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
             chain, index = running.pop(future)
             try:
                 outcome = future.result()

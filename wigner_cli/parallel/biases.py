@@ -9,43 +9,40 @@ from wigner_cli.errors import SettingError
 _USUAL_STEPS = 20
 
 
+def are_listed(settings: Sweep) -> bool:
+    """Whether the biases are known before the curve is."""
+    return bool(settings.at or (settings.step and settings.to is not None))
+
+
 def listed_biases(settings: Sweep, curves: int) -> list[float]:
     """One way."""
-    if settings.at:
-        count = len(settings.at)
-    else:
-        assert settings.step and settings.to is not None
-        count = int(abs(settings.to - settings.start) / settings.step + 1e-9) + 1
-    if count * (1 + settings.both_ways) * curves > limits.SWEEP_POINTS:
+    ends, most = (settings.start, settings.to or 0.0), limits.SWEEP_POINTS
+    biases = list(settings.at or _stepped(*ends, settings.step or 1.0, most))
+    if len(biases) * (1 + settings.both_ways) * curves > most:
         raise SettingError(
-            f"sweep.step: this is beyond the limit of {limits.SWEEP_POINTS:,} points. Raise the"
-            " step, or use a ramp."
+            f"sweep.step: this is beyond the limit of {most:,} points. Raise the step, or use a"
+            " ramp."
         )
-    if settings.at:
-        return list(settings.at)
-    assert settings.step and settings.to is not None
-    return _stepped(settings.start, settings.to, settings.step, count)
-
-
-def _stepped(start: float, to: float, step: float, count: int) -> list[float]:
-    steps = np.sign(to - start) * step * np.arange(count)
-    return [float(bias) + 0.0 for bias in np.round(start + steps, 12)]
+    return biases
 
 
 def admittance_biases(settings: Ac, curves: int) -> list[float]:
     """Empty, if there is only the config's own."""
-    if settings.to is None:
-        biases = list(settings.at or ())
-    else:
-        start = settings.start or 0.0
+    biases, start = list(settings.at or ()), settings.start or 0.0
+    if settings.to is not None:
         step = settings.step or abs(settings.to - start) / _USUAL_STEPS or 1.0
-        count = int(abs(settings.to - start) / step + 1e-9) + 1
-        biases = _stepped(start, settings.to, step, min(count, limits.CURVES + 1))
+        biases = _stepped(start, settings.to, step, limits.CURVES)
     if len(biases) * curves > limits.CURVES:
         raise SettingError(
             f"ac.step: this is beyond the limit of {limits.CURVES} admittances. Raise the step."
         )
     return biases
+
+
+def _stepped(start: float, to: float, step: float, most: int) -> list[float]:
+    """It stops one beyond the `most`."""
+    steps = np.arange(min(int(abs(to - start) / step + 1e-9), most) + 1)
+    return [float(bias) + 0.0 for bias in np.round(start + np.sign(to - start) * step * steps, 12)]
 
 
 def directions(biases: list[float]) -> list[str]:

@@ -14,8 +14,7 @@ import numpy as np
 from wigner_cli.arrays import Real, State
 from wigner_cli.config.models import Config, Sweep
 from wigner_cli.monitor import Pulse
-from wigner_cli.notices import keep_worst
-from wigner_cli.parallel.biases import directions, listed_biases
+from wigner_cli.parallel.biases import are_listed, directions, listed_biases
 from wigner_cli.physics.constants import AMPS_PER_CM2, FARADS_PER_CM2, PER_CM3
 from wigner_cli.physics.device import Device
 from wigner_cli.results.merits import in_file_units
@@ -23,12 +22,13 @@ from wigner_cli.results.outcome import Outcome
 from wigner_cli.results.points import onto
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve, Place
-from wigner_cli.steady.doubts import doubts
+from wigner_cli.steady.doubts import note_doubts
 from wigner_cli.steady.states import MOST_LEVELS, SteadyState
 from wigner_cli.steady.zero_bias import near_zero
 
 ENERGIES = 400
 MOST_CHOSEN = 600  # points of one direction
+_BELOW_EV, _ABOVE_EDGE_EV, _ABOVE_FERMI_EV, _LEAST_SPAN_EV = 0.02, 0.1, 0.8, 0.2  # of a spectrum
 _SPELL_SECONDS = 0.5
 _USUAL_END_V = 1.0  # for the progress of a curve that has no last bias
 _under_way: dict[bytes, Curve] = {}
@@ -38,7 +38,7 @@ _under_way: dict[bytes, Curve] = {}
 def _places(curve: Curve, settings: Sweep) -> Iterator[tuple[Place, str]]:
     """Each with its direction."""
     first, sign = settings.start, -1 if settings.start < 0 else 1
-    if settings.at or (settings.step and settings.to is not None):
+    if are_listed(settings):
         out = listed_biases(settings, 1)
         biases = out + out[-2::-1] * settings.both_ways
         yield from zip(curve.follow(biases), directions(biases), strict=True)
@@ -74,10 +74,9 @@ def _share(settings: Sweep, bias: float, rows: int) -> float:
     ends = settings.at or (settings.start, settings.to or 0.0)
     reach = max(abs(end) for end in ends) if settings.at or settings.to is not None else 0.0
     traced = abs(bias) / (reach or abs(bias) + _USUAL_END_V)
-    if settings.at or (settings.step and settings.to is not None):
-        return 0.5 * min(traced, 1.0) + 0.5 * min(
-            rows / len(listed_biases(settings, 1)) / (1 + settings.both_ways), 1.0
-        )
+    if are_listed(settings):
+        stored = rows / len(listed_biases(settings, 1)) / (1 + settings.both_ways)
+        return (min(traced, 1.0) + min(stored, 1.0)) / 2
     return min(traced, 1.0) / (1 + settings.both_ways)
 
 
@@ -136,7 +135,7 @@ def spell(
 def _row(
     state: SteadyState, device: Device, x: Real, outcome: Outcome, *, spectra: bool
 ) -> dict[str, Any]:
-    keep_worst(outcome.warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
+    note_doubts(outcome.warnings, state, device)
     if not state.converged:
         outcome.status = "unconverged"
         return {"bias": state.bias, "status": "unconverged"}
@@ -164,8 +163,12 @@ def _row(
     }
     if spectra:
         band = state.band_edge
-        top = min(band.max() + 0.1, max(state.fermi, state.fermi - state.voltage) + 0.8)
-        edges = np.linspace(band.min() - 0.02, max(top, band.min() + 0.2), ENERGIES + 1)
+        top = min(
+            band.max() + _ABOVE_EDGE_EV, state.fermi - min(state.voltage, 0) + _ABOVE_FERMI_EV
+        )
+        edges = np.linspace(
+            band.min() - _BELOW_EV, max(top, band.min() + _LEAST_SPAN_EV), ENERGIES + 1
+        )
         row["energy"] = (edges[1:] + edges[:-1]) / 2
         row["transmission"], states = state.spectra(edges)
         row["local_states"] = np.array([onto(x, state.x, each) for each in states])

@@ -11,13 +11,12 @@ from wigner_cli.config.models import Config
 from wigner_cli.cores import usable_cores
 from wigner_cli.errors import InputError, NotSteadyError, WignerError
 from wigner_cli.monitor import Monitor, Pulse
-from wigner_cli.parallel.workers import Processes, WorkerLostError, Workers
+from wigner_cli.parallel.workers import POLL_SECONDS, Processes, WorkerLostError, Workers
 
 _Answer = TypeVar("_Answer")
 Settings = tuple[tuple[str, Any], ...]
 """Keys and their values."""
 _WORTH_WORKERS_SECONDS = 1.0  # of work so far: about what a worker takes to start
-_POLL_SECONDS = 0.05
 
 
 class Trials(Generic[_Answer]):
@@ -60,7 +59,7 @@ class Trials(Generic[_Answer]):
             while waiting and len(running) < self._workers.width:
                 task = partial(_tried, self._solve, self._config, settings := waiting.pop(0))
                 running[self._workers.submit(task)] = settings
-            for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+            for future in wait(running, POLL_SECONDS, FIRST_COMPLETED).done:
                 self._keep(running.pop(future), future)
             self._spent += time.monotonic() - began
             self._monitor.pulse()

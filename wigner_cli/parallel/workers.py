@@ -15,6 +15,7 @@ from wigner_cli.monitor import Pulse
 Task = Callable[[Pulse], Any]
 """Picklable, and in need of no file."""
 
+POLL_SECONDS = 0.05
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 

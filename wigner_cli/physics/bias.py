@@ -1,5 +1,6 @@
 """The source voltage against time (V, fs). Before t = 0 it has always been `before`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,14 @@ class Waveform:
     @classmethod
     def constant(cls, voltage: float) -> "Waveform":
         return cls(np.zeros(1), np.array([voltage]))
+
+    @classmethod
+    def spanning(cls, biases: Sequence[float]) -> "Waveform":
+        """For the plan of a study that visits all these."""
+        return cls(np.arange(2.0), np.array([min(biases), max(biases)]))
+
+    def at(self, time: float) -> float:
+        return float(self(np.array([time]))[0])
 
     def __call__(self, time: Real) -> Real:
         voltage = np.interp(time, self.times, self.voltages)

@@ -17,7 +17,8 @@ from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import AMPS_PER_CM2
 
 _SECOND = 1e15  # fs
-_HALVINGS = 8
+_HALVINGS = 8  # of a step, so that the rule below follows a ringing of a radian in each
+_NO_DIVIDER, _INSTANT = 1e-9, 1e-6  # R over the load, and RC over a step, that count as none
 # Radau's rule for exp(z) is 2 Re[residue/(pole − z)]. It damps what is too fast to follow, and so
 # takes an equation without a derivative, as for L = 0, like any other.
 _POLE = 2 + 1j * np.sqrt(2)
@@ -60,8 +61,10 @@ class Circuit:
         """Whether the layers' voltage follows the source's within a step."""
         resistance = self.resistance * (self.capacitance + diode_capacitance)
         resistance += self.series_resistance * diode_capacitance
-        divides = self.resistance * self.load > 1e-9
-        return resistance < 1e-6 * dt and not (divides or any(self._coils(diode_capacitance, dt)))
+        divides = self.resistance * self.load > _NO_DIVIDER
+        return resistance < _INSTANT * dt and not (
+            divides or any(self._coils(diode_capacitance, dt))
+        )
 
     def _coils(self, diode_capacitance: float, dt: float) -> tuple[float, float]:
         """Ringing faster than a step would alias, and an inductance so small drops no voltage."""

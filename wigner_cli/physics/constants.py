@@ -6,6 +6,8 @@ VELOCITY = 2 * KINETIC / HBAR  # ħ/m₀, nm²/fs
 BOLTZMANN = 8.617333262e-5  # eV/K
 COULOMB = 18.09512818  # q²/ε₀, eV nm
 
+USUAL_MASS = 0.067  # of GaAs, for which sizes in nm are stated
+
 PER_CM3 = 1e21  # one electron per nm³, in cm⁻³
 PER_CM2 = 1e14  # one electron per nm², in cm⁻²
 AMPS_PER_CM2 = 1.602176634e10  # one electron per nm² and fs, in A/cm²

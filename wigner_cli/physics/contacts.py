@@ -2,8 +2,8 @@
 
     f(k) = (m⊥ k_B T/πħ²) ln(1 + exp((μ − ħ²k²/2m)/k_B T)),   n = ∫ f dk/2π
 
-One parabolic band has one transverse mass m⊥ for the whole device. With Kane's band,
-E(1 + αE) = ħ²k²/2m, the supply function is left to the solvers, which sum over k∥ themselves.
+One parabolic band has one transverse mass m⊥ for the whole device. With Kane's band the supply
+function is left to the solvers, which sum over k∥ themselves.
 """
 
 from dataclasses import dataclass, replace
@@ -13,20 +13,18 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import BOLTZMANN, HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.kane import (
+    drift_factor,
+    energy_at,
+    k2_at,
+)
 
 _FELT_COHERENCE_NM = 65.0
-LEAST_MASS_FACTOR = 0.02
-"""1 + α(E − V) vanishes at the valence edge, and is kept above this."""
+EMPTY_KT = 40.0
+"""So many k_B T above μ, a state's filling is rounding."""
 
-
-def kane_energy(parabolic: Real, alpha: float | Real) -> Real:
-    """The E that solves E(1 + αE) = `parabolic`."""
-    return np.asarray(2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic)))
-
-
-def fermi_k2(doping: Real) -> Real:
-    """The square of the Fermi wavenumber that neutral layers have at 0 K, in 1/nm²."""
-    return np.asarray(np.cbrt(3 * np.pi**2 * np.maximum(doping, 0)) ** 2)
+_POINTS = 2000  # of an integral over the filled states
+_FERMI_BRACKET_EV, _FERMI_ROUNDING_EV = (-10.0, 100.0), 1e-13
 
 
 @dataclass(frozen=True)
@@ -69,19 +67,27 @@ class Contact:
         return float(np.sqrt(max(energy, 0.0) * self.mass / KINETIC))
 
     @property
+    def top_wavenumber(self) -> float:
+        """Beyond it there are no electrons."""
+        return float(np.sqrt(k2_at(self.energy_reach(EMPTY_KT), self.mass, self.nonparabolicity)))
+
+    @property
+    def typical_speed(self) -> float:
+        """Of the electrons that carry a current, nm/fs."""
+        return VELOCITY / self.mass * self.wavenumber(self.energy_reach(1))
+
+    @property
     def coherence_length(self) -> float:
         """ħv/πk_BT, over which the Fermi sea's correlations decay, as far as they affect J."""
-        speed = VELOCITY / self.mass * self.wavenumber(self.energy_reach(1))
-        return min(HBAR * speed / (np.pi * self.thermal_energy), _FELT_COHERENCE_NM)
+        return min(HBAR * self.typical_speed / (np.pi * self.thermal_energy), _FELT_COHERENCE_NM)
 
     def _shells(self) -> tuple[Real, Real, float]:
         """Wavenumbers, their energies, and their step. The integrands are even and analytic, so
         the midpoint rule converges fast.
         """
-        top, alpha = self.energy_reach(40), self.nonparabolicity
-        dk = self.wavenumber(top * (1 + alpha * top)) / 2000
-        k = (np.arange(2000) + 0.5) * dk
-        return k, kane_energy(KINETIC * k**2 / self.mass, alpha), dk
+        dk = self.top_wavenumber / _POINTS
+        k = (np.arange(_POINTS) + 0.5) * dk
+        return k, energy_at(k**2, self.mass, self.nonparabolicity), dk
 
     def _filled(self, energy: Real) -> Real:
         return np.asarray(np.exp(-np.logaddexp(0, (energy - self.fermi) / self.thermal_energy)))
@@ -98,18 +104,16 @@ class Contact:
     def drift_mass(self) -> float:
         """The one in Drude's formula: from the mean curvature of the band over its electrons."""
         k, energy, _ = self._shells()
-        heavier = 1 + 2 * self.nonparabolicity * energy
-        return float(
-            3
-            * self.mass
-            / np.average(2 / heavier + heavier**-3, weights=self._filled(energy) * k**2)
-        )
+        heavier, filled = drift_factor(energy, self.nonparabolicity), self._filled(energy) * k**2
+        return float(3 * self.mass / np.average(2 / heavier + heavier**-3, weights=filled))
 
     @property
     def flux(self) -> float:
         """Electrons injected per nm² and fs."""
-        step = self.energy_reach(40) / 2000
-        return float(self.supply((np.arange(2000) + 0.5) * step).sum() * step / (2 * np.pi * HBAR))
+        step = self.energy_reach(EMPTY_KT) / _POINTS
+        return float(
+            self.supply((np.arange(_POINTS) + 0.5) * step).sum() * step / (2 * np.pi * HBAR)
+        )
 
 
 @dataclass(frozen=True)
@@ -124,8 +128,8 @@ class Holes:
 @lru_cache(maxsize=256)
 def neutral_contact(doping: float, band: Contact, holes: Holes | None = None) -> Contact:
     """`band` with the μ that solves n − p = N_D, for `doping` in nm⁻³."""
-    low, high = -10.0, 100.0
-    while high - low > 1e-13:
+    low, high = _FERMI_BRACKET_EV
+    while high - low > _FERMI_ROUNDING_EV:
         middle = (low + high) / 2
         positive = doping + (holes.density(middle, band.temperature) if holes else 0.0)
         if replace(band, fermi=middle).density > positive:

@@ -52,7 +52,7 @@ class Device:
     kane: bool = False
     """Whether the bands are non-parabolic, and each layer has its own transverse mass."""
     blends: bool = True
-    """See `regions.transverse_mass`. Results of the second edition did not."""
+    """See `regions.transverse_mass`."""
 
     @cached_property
     def regions(self) -> Regions:

@@ -14,6 +14,12 @@ from wigner_cli.arrays import Complex, Real
 from wigner_cli.physics.stack import Stack
 
 _BLOCK = 1 << 21
+ROUNDING_DECAY = 36
+"""exp(−this) is a double's rounding."""
+
+# The window's power. A higher one keeps more of the force, and rings for longer than this many 1/K.
+_FLATNESS, _RINGING = 8, 24
+_CLEAR = 3  # ringing lengths, after which nothing is left of it
 
 
 def stack_force(stack: Stack, kappa: Real) -> Complex:
@@ -37,17 +43,17 @@ def ramp_force(centres: Real, widths: Real, kappa: Real) -> Complex:
 
 def window(kappa: Real, cutoff: float) -> Real:
     """Flat at small κ and zero at the cut-off. Soft, so that V_K rings over a short distance."""
-    return np.asarray(np.exp(-36 * (kappa / cutoff) ** 8))
+    return np.asarray(np.exp(-ROUNDING_DECAY * (kappa / cutoff) ** _FLATNESS))
 
 
 def ringing_length(cutoff: float) -> float:
     """How far from an interface the windowed potential still differs from flat, nm."""
-    return 24 / cutoff
+    return _RINGING / cutoff
 
 
 def wavenumbers(cutoff: float, length: float) -> Real:
     """Midpoints in κ, close enough that the images they imply stay `length` away."""
-    count = int(cutoff * (length + 4 * ringing_length(cutoff)) / np.pi) + 1
+    count = int(cutoff * (length + (_CLEAR + 1) * ringing_length(cutoff)) / np.pi) + 1
     return (np.arange(count) + 0.5) * cutoff / count
 
 
@@ -81,7 +87,7 @@ class SmoothPotential:
 def smooth_potential(stack: Stack, cutoff: float) -> SmoothPotential:
     """V_K of the band edge, with no correction at the interfaces."""
     first, last = stack.integral(stack.stretch, np.array(stack.structure or (0.0, 0.0)))
-    margin = 3 * ringing_length(cutoff)
+    margin = _CLEAR * ringing_length(cutoff)
     kappa = wavenumbers(cutoff, last - first + margin)
     return SmoothPotential(
         kappa,

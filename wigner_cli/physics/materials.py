@@ -27,6 +27,10 @@ _BOWINGS = {tuple(pair.split()): bowing for pair, bowing in _TABLE["bowings"].it
 _ELEMENT = r"(al|ga|in|as|sb|p|n)(\d*\.?\d+)?"
 _METALS = ("Al", "Ga", "In")
 _ELECTRONS_PER_COULOMB = 6.241509074  # nm⁻² for each C/m²
+# A lattice tells an alloy's fractions if its ends are mismatched, and neither is nearly all of it.
+_MATCHED, _LEAST_SHARE = 0.01, 0.1
+_LEAST_GAP_EV = 0.05  # some antimonides close theirs, and α would diverge
+_BURGERS_NM, _POISSON, _FIRST_GUESS_NM, _ITERATIONS = 0.4, 0.32, 100.0, 20  # usual for III-Vs
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,7 @@ def _matched(name: str, binaries: list[str], substrate: Composition | None) -> C
 
     def on(base: Composition) -> Composition | None:
         share = (_mixed(base, "lattice") - second) / (first - second)
-        if not (0.1 < share < 0.9 and abs(first / second - 1) > 0.01):
+        if not (_LEAST_SHARE < share < 1 - _LEAST_SHARE and abs(first / second - 1) > _MATCHED):
             return None
         # Rounding the indium or the arsenic down gives the names that growers use.
         lead = next(b for part in ("In", "As", "") for b in binaries if part in b)
@@ -191,7 +195,7 @@ def material(
         shear = -value("shear") * (strain - along)
         light = (shear - split + math.sqrt(split**2 + 2 * split * shear + 9 * shear**2)) / 2
         lifted = max(-shear, light)  # whichever of the heavy and the light holes is on top
-    gap = max(gap, 0.05)
+    gap = max(gap, _LEAST_GAP_EV)
     # Kane's three bands give 1/m ∝ 2/(E + E_g) + 1/(E + E_g + Δ), and α is its slope at E = 0.
     alpha = (2 / gap**2 + 1 / (gap + split) ** 2) / (2 / gap + 1 / (gap + split))
     return Material(
@@ -208,8 +212,8 @@ def material(
 
 def critical_thickness(strain: float) -> float:
     """nm, from Matthews and Blakeslee's balance of forces on a 60° dislocation in one layer."""
-    burgers, thickness = 0.4, 100.0
-    for _ in range(20):
-        scale = burgers * 0.92 / (4 * math.pi * 1.32 * max(abs(strain), 1e-9))
-        thickness = max(scale * (math.log(thickness / burgers) + 1), burgers)
+    scale = _BURGERS_NM * (1 - _POISSON / 4) / (4 * math.pi * (1 + _POISSON))
+    scale, thickness = scale / max(abs(strain), 1e-9), _FIRST_GUESS_NM
+    for _ in range(_ITERATIONS):
+        thickness = max(scale * (math.log(thickness / _BURGERS_NM) + 1), _BURGERS_NM)
     return thickness

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.physics.falls import deepest_fall, shortfall
 
 _LEAST_FALL = 0.1  # of the peak current; less may be noise
 _MARGIN = 0.03  # of the bias
@@ -35,12 +36,11 @@ class Measurement:
         size, current = np.abs(self.bias[rows]), np.abs(self.current[rows])
         if len(rows) < _FEWEST:
             return None
-        highest = np.maximum.accumulate(current)
-        valley = int(np.argmax(fall := highest - current))
-        least = _LEAST_FALL * max(highest[valley], 0.1 * highest[-1])
-        if fall[valley] <= least:
+        fall = deepest_fall(current)
+        deep = shortfall(current) > _LEAST_FALL * fall.scale
+        if not deep.any():
             return None
-        peak = int(np.argmax(current[: np.argmax(fall > least)]))
+        peak, valley = int(np.argmax(current[: np.argmax(deep)])), fall.valley
         return float(size[peak] * (1 - _MARGIN)), float(size[valley] * (1 + _MARGIN))
 
     def branches(self) -> Real:
@@ -59,7 +59,6 @@ def _glitches(current: Real) -> Real:
     if len(current) >= _DENSE:
         around = np.array([current[:-4], current[1:-3], current[3:-1], current[4:]])
         apart = np.maximum(current[2:-2] - around.max(axis=0), around.min(axis=0) - current[2:-2])
-        found[2:-2] = apart > np.abs(
-            around[1] - around[2]
-        ) * _GLITCH / 2 + _LEAST_FALL * around.mean(axis=0)
+        usual = np.abs(around[1] - around[2]) * _GLITCH / 2 + _LEAST_FALL * around.mean(axis=0)
+        found[2:-2] = apart > usual
     return found

@@ -19,6 +19,8 @@ from wigner_cli.physics.device import Device
 from wigner_cli.physics.force import smooth_potential
 from wigner_cli.physics.stack import Stack
 
+_BEYOND_NYQUIST = 1.3  # the window has then fallen to 1 % at the shortest wave that the nodes hold
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:
@@ -66,7 +68,7 @@ def _fixed_share(device: Device, nodes: Real, spacing: float) -> Real:
     """A linear drop, band-limited so that it matters not where its corners fall between nodes."""
     flat = np.zeros(len(device.stack.mass))
     ramp = replace(device.stack, start=flat, end=flat).plus(np.array(device.drop), np.arange(2.0))
-    return smooth_potential(ramp, 1.3 * np.pi / spacing)(nodes)
+    return smooth_potential(ramp, _BEYOND_NYQUIST * np.pi / spacing)(nodes)
 
 
 class Capacitors(NamedTuple):

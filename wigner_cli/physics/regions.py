@@ -12,11 +12,12 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.stack import Stack
 
-_DOPED_SHARE = 0.05  # of the lighter contact's doping
+DOPED_SHARE = 0.05  # of the lighter contact's doping
 _SURELY_DOPED = 1e-4  # nm⁻³
 _NEAR_NM, _THIN_NM = 10.0, 8.0
 _BLEND = np.geomspace(2 / 3, 3 / 2, 65)  # so many that no step between them shows in a current
 _LEAST_BARRIER_EV = 0.02
+_JUNCTION = 1.3  # a ratio of dopings from which the step reflects slow electrons
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +35,7 @@ class Regions:
 def _sorted(stack: Stack, scale: float = 1.0) -> tuple[Real, tuple[int, int], Real]:
     """The doped slices, the `leads` and the raised ones, with every threshold times `scale`."""
     ends = max(min(stack.doping[0], stack.doping[-1]), 0.0)
-    doped = stack.doping >= scale * min(_DOPED_SHARE * ends, _SURELY_DOPED)
+    doped = stack.doping >= scale * min(DOPED_SHARE * ends, _SURELY_DOPED)
     bare, last = np.flatnonzero(~doped), len(doped) - 1
     leads = (0, last)
     if len(bare):
@@ -101,6 +102,17 @@ def _peaks(heights: Real) -> list[tuple[int, int]]:
             found.append(summit)
             dip = height
     return found + [summit] * (dip is None)
+
+
+def is_lighter(doping: Real, other: Real) -> Real:
+    """Whether there is a junction between layers so doped, with the `other` on its heavy side."""
+    return np.asarray(doping < other / _JUNCTION)
+
+
+def is_junction(stack: Stack, first: int, second: int) -> bool:
+    """Whether two slices differ enough, in doping or band edge, to spill charge and reflect."""
+    step = abs(stack.start[first] - stack.start[second])
+    return bool(is_lighter(*np.sort(stack.doping[[first, second]])) or step > _LEAST_BARRIER_EV)
 
 
 def transverse_mass(stack: Stack, *, blended: bool) -> float:

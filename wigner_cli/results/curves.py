@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from wigner_cli.arrays import Real
 from wigner_cli.errors import InputError
 from wigner_cli.physics.constants import BOLTZMANN, CM2_PER_UM2
+from wigner_cli.physics.falls import RIPPLE, deepest_fall
 from wigner_cli.results import merits
 from wigner_cli.results.container import Record
 from wigner_cli.results.reader import Stored
 
-_LEAST_FALL = 0.02  # of the peak current; less is ripple
 _POINT_RIPPLE, _RAMP_RIPPLE, _MANY_SAMPLES = 1e-3, 1e-2, 400
 _FEW_BIASES = 8
 _LEAST_GAP = 0.05  # of the largest current, between the two directions
@@ -28,6 +28,11 @@ class Leg:
     direction: str
     columns: dict[str, NDArray[Any]]
     """`bias`, `current` and what else there is for each sample."""
+
+    @property
+    def voltage(self) -> Real:
+        """Across the diode. Without a circuit that is the bias."""
+        return self.columns.get("diode_voltage", self.columns["bias"])
 
 
 def parameter_label(parameters: dict[str, Any], stored: Stored | None = None) -> str:
@@ -115,10 +120,8 @@ def landmarks(bias: Real, current: Real) -> Record:
     )
     found["negative_resistance_ranges_V"] = []
     size = current * np.sign(bias[-1])
-    fall = np.maximum.accumulate(size) - size
-    valley = int(np.argmax(fall))
-    peak = int(np.argmax(size[: valley + 1]))
-    if size[peak] <= 0 or fall[valley] <= _LEAST_FALL * max(size[peak], 0.1 * size.max()):
+    peak, valley, depth, scale = deepest_fall(size)
+    if size[peak] <= 0 or depth <= RIPPLE * scale:
         return found
     for name, index in (("peak", peak), ("valley", valley)):
         found[name] = {"bias_V": float(bias[index]), "current_A_cm2": float(current[index])}

@@ -45,6 +45,7 @@ UNITS = {
     "susceptance": "S/cm^2",
     "capacitance": "F/cm^2",
 }
+MOMENTS = ("norm", "mean_position", "width")
 PROFILES = ("density", "current_density", "potential")
 
 

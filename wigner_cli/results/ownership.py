@@ -7,6 +7,7 @@ from pathlib import Path
 
 from wigner_cli._version import __version__
 from wigner_cli.errors import InputError
+from wigner_cli.legacy import is_unsigned_figure, is_unsigned_netlist
 from wigner_cli.results.files import explained
 
 AUTHOR = "Written by wigner"
@@ -15,12 +16,6 @@ TRANSMISSION_HEADER = "energy_eV,transmission\n"
 TOUCHSTONE_TITLE = "! Small-signal response"
 _SIGNATURE = re.compile(rf"(?m)^[#*] {AUTHOR} \S+?(?: \((\w+)\))?\.\n".encode())
 _LARGEST_BYTES = 200_000_000
-# Earlier releases did not sign their figures, which show themselves by their panels' size.
-_EARLIER_FIGURE = re.compile(
-    rb"\A.{12}IHDR\0\0(\x03\x70|\x06\xe0)\0\0(\x02\x80|\x05\x00)"
-    rb'|(316\.8|633\.6)(pt" height="| )(230\.4|460\.8)',
-    re.S,
-)
 
 
 def _digest(data: bytes) -> str:
@@ -40,14 +35,14 @@ def _is_ours(path: Path) -> bool:
     except OSError:
         return False
     if path.suffix.lower().lstrip(".") in (*FIGURES, "gif"):
-        return AUTHOR.encode() in data or bool(
-            b"Matplotlib" in data and _EARLIER_FIGURE.search(data)
-        )
+        return AUTHOR.encode() in data or is_unsigned_figure(data)
     if found := _SIGNATURE.search(data):
         unsigned = data[: found.start()] + data[found.end() :]
-        if found[1]:
-            return found[1].decode() == _digest(unsigned)
-        return data.endswith(b".ends\n") and data.startswith(f"* {path.stem}: a diode".encode())
+        return (
+            found[1].decode() == _digest(unsigned)
+            if found[1]
+            else is_unsigned_netlist(data, path.stem)
+        )
     return data.startswith((TRANSMISSION_HEADER.encode(), TOUCHSTONE_TITLE.encode()))
 
 

@@ -1,10 +1,13 @@
-"""The datasets of steady points, which `sweep` and `iv` share."""
+"""What the results of a march and of `iv` share: steady points, the axis and the outline."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from wigner_cli import limits
 from wigner_cli.arrays import Real
+from wigner_cli.physics.device import Device
 from wigner_cli.results.layout import PROFILES, TEXT, Layout
 
 _SCALARS = ("bias", "current", "exact_current", "settling_time")
@@ -21,6 +24,14 @@ def point_layout(capacity: int, x: Real, *, circuit: bool) -> Layout:
     layout.add(("point",), "curve_index", dtype="<i8")
     layout.add(("point", "x"), *PROFILES)
     return layout
+
+
+def outline(devices: Sequence[Device]) -> dict[str, Any]:
+    """For figures: the interfaces and the barriers, if all the devices have the same."""
+    steps = [device.stack.steps[: limits.LAYERS].tolist() for device in devices]
+    shared = steps[0] if all(each == steps[0] for each in steps) else []
+    barriers = devices[0].regions.barriers[: limits.LAYERS] if shared else []
+    return {"interfaces": shared, "barriers": barriers}
 
 
 def common_axis(axes: Sequence[Real]) -> Real:

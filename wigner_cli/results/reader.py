@@ -72,6 +72,11 @@ class Stored:
     def command(self) -> str:
         return "iv" if self.record["grid"]["scheme"] == "steady" else self.kind
 
+    @property
+    def voltage(self) -> NDArray[Any]:
+        """Across the diode. Without a circuit that is the bias."""
+        return self["diode_voltage" if "diode_voltage" in self else "bias"]
+
     def __contains__(self, name: str) -> bool:
         return name in self._dimensions
 

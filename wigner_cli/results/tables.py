@@ -12,14 +12,13 @@ from numpy.typing import NDArray
 from wigner_cli.errors import InputError
 from wigner_cli.results import merits
 from wigner_cli.results.curves import area_of, legs, parameters
-from wigner_cli.results.layout import PROFILES, UNITS
+from wigner_cli.results.layout import MOMENTS, PROFILES, UNITS
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.summary import summarise
 
 Table = dict[str, NDArray[Any]]
 _TRACE = ("bias", "current", "current_left", "current_right", "diode_voltage", "circuit_current")
 SPECTRA = "spectra. `wigner iv --spectra` keeps them"
-_MOMENTS = ("norm", "mean_position", "width")
 _OF_ADMITTANCE = (
     *("bias_V", "current_A_cm2", "conductance_S_cm2", "capacitance_F_cm2"),
     "highest_oscillation_GHz",
@@ -72,7 +71,7 @@ def _flat(stored: Stored, columns: Table, rows: Any = slice(None)) -> Table:
 
 def _trace(stored: Stored, time: float | None, bias: float | None) -> Table:
     require(stored, "current_left", "trace against time")
-    names = [name for name in ("time", *_TRACE, *_MOMENTS) if name in stored]
+    names = [name for name in ("time", *_TRACE, *MOMENTS) if name in stored]
     columns = {name: stored[name] for name in names}
     if (areas := _areas(stored)) is not None:
         columns["current_mA"] = 1e3 * areas * columns["current"]

@@ -17,6 +17,7 @@ from wigner_cli import limits
 from wigner_cli._version import __version__
 from wigner_cli.arrays import Real, State
 from wigner_cli.errors import InputError, SettingError
+from wigner_cli.legacy import edition_in
 from wigner_cli.monitor import Monitor
 from wigner_cli.notices import Ledger
 from wigner_cli.results.checkpoint import Checkpoint, differences
@@ -51,7 +52,7 @@ def earlier_edition(destination: Destination) -> int | None:
     if not (destination.resume and destination.path.is_file()):
         return None
     with Stored(destination.path) as stored:
-        return int(stored.record.get("edition", 1))
+        return edition_in(stored.record)
 
 
 @contextlib.contextmanager

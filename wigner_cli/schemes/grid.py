@@ -8,9 +8,13 @@ import numpy as np
 
 from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Real
-from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
-from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.physics.constants import COULOMB, HBAR, VELOCITY
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    drift_factor,
+    energy_at,
+    fermi_k2,
+)
 from wigner_cli.physics.stack import Stack
 
 SchemeName = Literal["modal", "split", "chebyshev"]
@@ -106,6 +110,15 @@ class Grid(ABC):
         """The same, for its first state and a change of the bias."""
         return 0.0
 
+    @property
+    def interface_error(self) -> float | None:
+        """In the current, if the interfaces are not exact. No finer grid need show it."""
+        return None
+
+    def contact_fermi(self, device: Device) -> float | None:
+        """The left contact's μ above its edge, if the scheme has the device's true bands."""
+        return None
+
     @abstractmethod
     def describe(self) -> dict[str, Any]:
         """As a result stores it. That is all that it takes to make the same grid again."""
@@ -126,14 +139,14 @@ class Refinement:
 
 def fermi_seas(stack: Stack) -> Real:
     """How far μ lies above each slice's band edge, if that is neutral at 0 K."""
-    return kane_energy(KINETIC * fermi_k2(stack.doping) / stack.mass, stack.nonparabolicity)
+    return energy_at(fermi_k2(stack.doping), stack.mass, stack.nonparabolicity)
 
 
 def fastest_rate(device: Device) -> float:
     """The plasma's angular frequency plus the collisions' rate, 1/fs."""
     stack, rate = device.stack, 1e-9
     if device.drop is None:
-        mass = stack.mass * (1 + 2 * stack.nonparabolicity * fermi_seas(stack))
+        mass = stack.mass * drift_factor(fermi_seas(stack), stack.nonparabolicity)
         stiffness = np.max(stack.doping / (stack.permittivity * mass))
         rate += float(np.sqrt(COULOMB * stiffness * VELOCITY / HBAR))
     if device.scattering:

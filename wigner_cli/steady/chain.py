@@ -17,8 +17,10 @@ from wigner_cli.arrays import Real
 from wigner_cli.monitor import Pulse
 from wigner_cli.physics.collisions import ASSUMED_TIME_FS, Scattering, softness
 from wigner_cli.physics.constants import HBAR, KINETIC
-from wigner_cli.physics.contacts import kane_energy
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    energy_at,
+)
 from wigner_cli.steady.bands import transverse_bands
 from wigner_cli.steady.green import TAIL, Chain
 from wigner_cli.steady.mesh import Mesh, build_mesh
@@ -27,6 +29,11 @@ from wigner_cli.steady.quadrature import Grid, Integrals, Integrator
 _HIGHEST = 220.0  # k_B T above μ, where a flux is down by 1e-95
 # Wider panels could miss a thermionic current, or the kink at a cold Fermi edge, altogether.
 _WIDEST_EV, _WIDEST_KT, _AT_FERMI_KT = 0.25, 64.0, 12.0
+_EXACTER = 5  # times the resolution, where nothing is iterated
+# A contact's μ is found by secants, on one cell so thin that its sum is exact. Its density must be
+# good to a share of the faintest space charge.
+_BULK_NM, _BULK_QUADRATURE, _NEUTRAL = 0.01, 1e-5, 1e-6
+_FIRST_STEP_KT, _LONGEST_STEP_EV, _MOST_SECANTS = 0.1, 0.05, 30
 
 
 @dataclass(frozen=True)
@@ -68,8 +75,8 @@ def steady_mesh(device: Device, resolution: Resolution) -> Mesh:
 class Model:
     def __init__(self, device: Device, resolution: Resolution, pulse: Pulse) -> None:
         self.device, self.scattering, self.pulse = device, steady_scattering(device), pulse
-        if self.scattering is None:  # nothing is iterated, so there is time to be exact
-            bands, quadrature = 5 * resolution.bands, resolution.quadrature / 5
+        if self.scattering is None:
+            bands, quadrature = _EXACTER * resolution.bands, resolution.quadrature / _EXACTER
             resolution = replace(resolution, bands=bands, quadrature=quadrature)
         self.mesh = mesh = steady_mesh(device, resolution)
         self.kt = device.left.thermal_energy
@@ -93,7 +100,7 @@ class Model:
         if self.device.drop:
             return float(edge + contact.fermi)
         wanted = contact.density * (1.0 if self.device.kane else stack.stretch[end])
-        whole, width = self.chain(np.zeros(self.size)), np.full(1, 0.01)
+        whole, width = self.chain(np.zeros(self.size)), np.full(1, _BULK_NM)
         bulk = whole._replace(
             width=width,
             potential=np.zeros((1, 2)),
@@ -102,19 +109,21 @@ class Model:
             broadening=whole.broadening[[end]],
             cuts=np.arange(2),
         )
-        integrator = Integrator(1, 1, 1e-5, self.pulse)
+        integrator = Integrator(1, 1, _BULK_QUADRATURE, self.pulse)
 
         def excess(fermi: float) -> float:
             chain = bulk._replace(fermis=np.full(3, fermi))
             held = integrator(chain, self.bands, self._first_grid(chain)).electrons.sum()
             return float(np.log(held / (wanted * width[0] + 1e-150)))
 
-        old, new = (contact.fermi, excess(contact.fermi)), contact.fermi - self.kt / 10
-        for _ in range(30):
+        old, new = (contact.fermi, excess(contact.fermi)), contact.fermi - _FIRST_STEP_KT * self.kt
+        for _ in range(_MOST_SECANTS):
             off = excess(new)
-            if abs(off) < 1e-6 or off == old[1]:
+            if abs(off) < _NEUTRAL or off == old[1]:
                 break
-            step = np.clip(off * (new - old[0]) / (off - old[1]), -0.05, 0.05)
+            step = np.clip(
+                off * (new - old[0]) / (off - old[1]), -_LONGEST_STEP_EV, _LONGEST_STEP_EV
+            )
             old, new = (new, off), new - float(step)
         return float(edge + new)
 
@@ -165,7 +174,7 @@ class Model:
         fermi, widest = ends.max(), min(_WIDEST_EV, _WIDEST_KT * kt)
         top = min(max(chain.potential.max(), fermi) + TAIL * kt, fermi + _HIGHEST * kt)
         # By (band, cell): the lowest total energy that the band's filling starts from.
-        edges = kane_energy(k2[:, None] / chain.inertia, chain.alpha)
+        edges = energy_at(k2[:, None], KINETIC * chain.inertia, chain.alpha)
         edges = edges + chain.potential.min(axis=1) + (lows - centres)[:, None]
         first = np.floor((edges.min(axis=1) - TAIL * chain.softness - fermi) / widest).astype(int)
         depths = (np.repeat(chain.fermis[1:-1], np.diff(chain.cuts)) - edges).max(axis=1)

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigner_cli.arrays import State
+from wigner_cli.arrays import State, runs
 from wigner_cli.monitor import Pulse
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.falls import shortfall
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.chain import RESOLUTIONS, Resolution, is_direct
 from wigner_cli.steady.ending import has_ended
@@ -26,6 +27,8 @@ _BEND = 0.003  # how far the current may stray from the line between two chosen 
 _VALLEY = 0.1  # of the largest current so far: below it a bend counts against that
 _MOST_PARTS = 4  # of a segment
 _PAST_FOLD_V = 2e-4
+_BEYOND_VALLEY_V = 0.1  # the span of a curve that begins where it would have ended
+_LEAST_END_V = 0.01  # of one that cannot be traced at all
 
 
 class Place(NamedTuple):
@@ -162,7 +165,7 @@ class Curve:
             for end in self._sweep(start, self._marks(sign, None), 1):
                 yield end
             if end is start:  # the sweep begins beyond the valley
-                yield from list(self.chosen(first, first + 0.1 * sign))[1:]
+                yield from list(self.chosen(first, first + _BEYOND_VALLEY_V * sign))[1:]
             return
         if first * last < 0:
             yield from list(self.chosen(first, 0.0))[1:]
@@ -181,7 +184,9 @@ class Curve:
 
     def end(self, sign: int) -> float:
         """A bias past the first valley."""
-        return max((mark.bias for mark in self._marks(sign, None)), key=abs, default=0.01 * sign)
+        return max(
+            (mark.bias for mark in self._marks(sign, None)), key=abs, default=_LEAST_END_V * sign
+        )
 
     def is_before_end(self, bias: float) -> bool:
         """It traces no further than it must to know."""
@@ -211,8 +216,7 @@ class Curve:
         """The ranges of bias with several stable states, of what has been traced."""
         ranges = []
         for sign, trace in self._traces.items():
-            behind = trace.biases < np.maximum.accumulate(trace.biases)
-            for first, stop in np.flatnonzero(np.diff(behind, append=False)).reshape(-1, 2):
+            for first, stop in runs(shortfall(trace.biases) > 0) - 1:
                 low, high = float(trace.biases[first : stop + 1].min()), float(trace.biases[first])
                 ranges += [sorted([sign * low, sign * high])] * (high - low > _PAST_FOLD_V)
         joined: list[list[float]] = []

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from wigner_cli.arrays import runs
 from wigner_cli.notices import Warnings, keep_worst, sized
 from wigner_cli.physics.collisions import softness
 from wigner_cli.physics.constants import AMPS_PER_CM2, COULOMB, HBAR, KINETIC
-from wigner_cli.physics.contacts import fermi_k2
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    fermi_k2,
+)
 from wigner_cli.steady.screening import unscreened
 from wigner_cli.steady.states import SteadyState
 
@@ -16,6 +19,8 @@ _CM_PER_S = 1e8  # in 1 nm/fs
 _SATURATION, _OVERSHOOT_NM = 0.15, 100.0
 _FAINTEST_S_CM2 = 1e-3  # below it, random cold barriers were up to half off with the zones' size
 _MOST_LOST = 0.17  # at which Ohm's law is off by a tenth
+_NEUTRAL, _MOSTLY = 0.2, 0.5  # of the doping, and of the voltage
+_GATHER_KT = 3.0  # below μ, where a valence edge is a twentieth empty
 
 
 def doubts(state: SteadyState, device: Device) -> Warnings:
@@ -45,6 +50,11 @@ def doubts(state: SteadyState, device: Device) -> Warnings:
     return found | _saturated(state, device) | _blurred(state, device)
 
 
+def note_doubts(known: Warnings, state: SteadyState, device: Device) -> None:
+    """Keep the worst of each kind along a curve, with its bias."""
+    keep_worst(known, doubts(state, device), f"At {state.bias:.4g} V: ")
+
+
 def _blurred(state: SteadyState, device: Device) -> Warnings:
     """Cutting off the broadened band's tail loses states, a share of about η/√(s E_F) of them.
 
@@ -54,9 +64,9 @@ def _blurred(state: SteadyState, device: Device) -> Warnings:
     doping, mass, rate = (each[::way] for each in (mesh.doping, mesh.mass, mesh.rate))
     fermi = KINETIC / mass * fermi_k2(doping)
     lost = HBAR * rate / 2 / np.sqrt(softness(kt) * np.maximum(fermi, kt))
-    counted = (lost > _MOST_LOST) & (np.abs(state.density - doping) < doping / 5)
+    counted = (lost > _MOST_LOST) & (np.abs(state.density - doping) < _NEUTRAL * doping)
     share = -np.diff(state.potential) @ (counted[1:] & counted[:-1]) / (state.voltage or np.inf)
-    if share < 0.5:
+    if share < _MOSTLY:
         return {}
     text = (
         f"{min(share, 1):.0%} of the voltage falls in doped layers whose levels are broad, by ħ/τ,"
@@ -69,8 +79,7 @@ def _saturated(state: SteadyState, device: Device) -> Warnings:
     """Where electrons are too fast for too long, and so many that their charge bends the bands."""
     speed, widths = abs(state.own_current) / (state.density + 1e-300), np.diff(state.faces)
     found: Warnings = {}
-    changes = np.flatnonzero(np.diff(speed > _SATURATION, prepend=False, append=False))
-    for first, stop in changes.reshape(-1, 2):
+    for first, stop in runs(speed > _SATURATION):
         length, electrons = widths[first:stop].sum(), widths[first:stop] @ state.density[first:stop]
         mean = abs(state.own_current) * length / (electrons + 1e-300)
         # At the saturated speed there would be this many more of them.
@@ -93,7 +102,7 @@ def mobile_holes(rest: SteadyState, device: Device) -> list[str]:
     here = device.stack.slice_at(rest.x)
     gap = device.stack.gap[here]
     gap = np.where(np.isinf(gap) & (device.stack.doping[here] < 0), _USUAL_GAP_EV, gap)
-    reach = rest.band_edge - gap - rest.fermi + 3 * rest.model.kt
+    reach = rest.band_edge - gap - rest.fermi + _GATHER_KT * rest.model.kt
     if not rest.converged or reach.max() <= 0:
         return []
     return [

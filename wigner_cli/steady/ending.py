@@ -2,30 +2,26 @@
 
 import numpy as np
 
+from wigner_cli.physics.falls import RIPPLE, deepest_fall
 from wigner_cli.steady.states import SteadyState
 from wigner_cli.steady.tracing import SAMPLES, Trace
 
 _HIGHEST_V = 20.0
-_LEAST_FALL = 0.02  # of the peak; less is ripple
 _BEYOND_BARRIER_EV, _WITHOUT_WELL_V = 0.2, 0.5
 _BEYOND_PEAK, _FAR_BEYOND_PEAK, _ABOVE_VALLEY = 1.15, 3.0, 1.5
 
 
 def has_ended(trace: Trace, sample: int) -> bool:
     """Whether by this sample the current has recovered, or no level is left to pass."""
-    biases, currents, index = (
-        trace.biases[: sample + 1],
-        trace.currents[: sample + 1],
-        sample // SAMPLES,
-    )
+    biases, currents = trace.biases[: sample + 1], trace.currents[: sample + 1]
     if biases[-1] < biases.max():
         return False
-    rest, last = (SteadyState(0.0, 1, trace.points[i], trace.solver) for i in (0, index))
-    fall = np.maximum.accumulate(currents) - currents
-    valley = int(np.argmax(fall))
-    peak = int(np.argmax(currents[: valley + 1]))
+    rest, last = (
+        SteadyState(0.0, 1, trace.points[i], trace.solver) for i in (0, sample // SAMPLES)
+    )
+    peak, valley, depth, _ = deepest_fall(currents)
     recovered = (
-        fall[valley] > _LEAST_FALL * currents[peak]
+        depth > RIPPLE * currents[peak]
         and biases[-1] > _BEYOND_PEAK * biases[peak]
         and currents[-1] > _ABOVE_VALLEY * currents[valley]
         and (currents[-1] > currents[peak] / 2 or biases[-1] > _FAR_BEYOND_PEAK * biases[peak])

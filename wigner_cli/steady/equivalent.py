@@ -15,16 +15,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Real, runs
 from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import LEAST_MASS_FACTOR, Contact, kane_energy
+from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device, contact_band, with_neutral_contacts
+from wigner_cli.physics.kane import (
+    LEAST_MASS_FACTOR,
+    drift_factor,
+    energy_at,
+    k2_at,
+    mass_factor,
+)
 from wigner_cli.physics.regions import transverse_mass
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.flat_band import lead_fermi, resonances
 from wigner_cli.steady.scattering_states import Resonance
+
+_FILLED_KT, _WAVENUMBERS, _WELL_POINTS = 20.0, 2000, 41  # for means that need three digits
+_NARROWEST = 0.5  # of the width. A level that is further off is no longer the same level.
+# Secants on ln(width) against ln(mass). The slope is −κd, about −2, and never near 0.
+_USUAL_SLOPE, _LEAST_SLOPE, _LONGEST_STEP, _SECANTS, _CLOSE = -2.0, -0.5, 0.3, 5, 0.02
+_AGREES, _SHIFTS, _BIASES = 0.1, np.linspace(-0.03, 0.03, 7), 201
 
 
 def equivalent_device(device: Device, *, neutral: bool) -> Device:
@@ -39,9 +52,8 @@ def equivalent_device(device: Device, *, neutral: bool) -> Device:
         true = Contact(lead_fermi(device, side), mass, temperature, nonparabolicity=alpha)
         factors.append((true.density / replace(true, nonparabolicity=0.0).density) ** (2 / 3))
         # At the peak a level lies at the band edge, and takes every k∥ that is filled.
-        top = true.energy_reach(20)
-        k2 = np.linspace(0, top * (1 + alpha * top) * mass / KINETIC, 2000)
-        above = (kane_energy(KINETIC * k2 / mass, alpha) - true.fermi) / true.thermal_energy
+        k2 = np.linspace(0, k2_at(true.energy_reach(_FILLED_KT), mass, alpha), _WAVENUMBERS)
+        above = (energy_at(k2, mass, alpha) - true.fermi) / true.thermal_energy
         mean_k2.append(np.average(k2, weights=np.exp(-np.logaddexp(0, above))))
     core = regions.core or (regions.active[0], regions.active[0])
     masses = stack.mass * np.interp(centres, core if regions.core else regions.active, factors)
@@ -63,7 +75,7 @@ def _at_first_level(device: Device, plain: Stack, inside: Real, k2: float) -> St
     """`plain` with the masses and edges `inside` that an electron of this k∥² meets."""
     true, lead_mass = device.stack, np.sqrt(np.prod(plain.mass[list(device.regions.leads)]))
     kinetic = _typical_energy(device, k2) - (true.start + true.end) / 2
-    factor = np.maximum(1 + true.nonparabolicity * kinetic, LEAST_MASS_FACTOR)
+    factor = np.maximum(mass_factor(kinetic, true.nonparabolicity), LEAST_MASS_FACTOR)
     masses = np.where(inside, true.mass * factor, plain.mass)
     shift = inside * KINETIC * k2 * (1 / masses - 1 / lead_mass)
     return replace(plain, start=plain.start + shift, end=plain.end + shift, mass=masses)
@@ -78,19 +90,19 @@ def _with_true_lifetime(device: Device, layers: Stack, head_on: Stack, inside: R
     true, parabolic, aim = first(device.stack), first(head_on), first(layers)
     if not (true and parabolic and aim):
         return layers
-    width = aim.width * np.clip(true.width / parabolic.width, 0.5, 1.0)
+    width = aim.width * np.clip(true.width / parabolic.width, _NARROWEST, 1.0)
     barrier = inside & (np.minimum(layers.start, layers.end) > aim.energy)
-    tuned, now, slope = layers, aim, -2.0  # of ln(width) against ln(mass)
-    for _ in range(5):
+    tuned, now, slope = layers, aim, _USUAL_SLOPE
+    for _ in range(_SECANTS):
         step, shift = np.log(width / now.width) / slope, inside * (aim.energy - now.energy)
-        mass = tuned.mass * np.exp(np.clip(step, -0.3, 0.3) * barrier)
+        mass = tuned.mass * np.exp(np.clip(step, -_LONGEST_STEP, _LONGEST_STEP) * barrier)
         trial = replace(tuned, mass=mass, start=tuned.start + shift, end=tuned.end + shift)
         if (found := first(trial)) is None:
             break
-        if abs(step) > 0.01:
-            slope = min(np.log(found.width / now.width) / step, -0.5)
+        if abs(step) > _CLOSE / 2:
+            slope = min(np.log(found.width / now.width) / step, _LEAST_SLOPE)
         tuned, now = trial, found
-    return tuned if abs(np.log(now.width / width)) < 0.02 else layers
+    return tuned if abs(np.log(now.width / width)) < _CLOSE else layers
 
 
 def _typical_energy(device: Device, k2: float) -> float:
@@ -100,9 +112,9 @@ def _typical_energy(device: Device, k2: float) -> float:
     if not levels:
         return float(stack.end[lead]) + max(lead_fermi(device, 0), 0.0) + device.left.thermal_energy
     (_, start), (stop, _) = device.regions.barriers[:2]
-    well = stack.slice_at(np.linspace(start, stop, 41)[1:-1])
+    well = stack.slice_at(np.linspace(start, stop, _WELL_POINTS)[1:-1])
     above = np.maximum(levels[0].energy - (stack.start + stack.end)[well] / 2, 0.0)
-    mass = stack.mass[well] * (1 + 2 * stack.nonparabolicity[well] * above)
+    mass = stack.mass[well] * drift_factor(above, stack.nonparabolicity[well])
     return levels[0].energy + KINETIC * k2 * float(np.mean(1 / mass))
 
 
@@ -119,12 +131,10 @@ def range_of_agreement(true: Device, equivalent: Device, sign: int) -> list[list
         bias, current = trace.biases, trace.currents
         outward = bias >= np.maximum.accumulate(bias)
         sampled.append((bias[outward], current[outward]))
-    biases = np.linspace(0, end, 201)[1:]
+    biases = np.linspace(0, end, _BIASES)[1:]
     found = np.interp(biases, *sampled[1])
-    near = np.array([np.interp(biases * (1 + e), *sampled[0]) for e in np.linspace(-0.03, 0.03, 7)])
-    agrees = (np.abs(found / near[3] - 1) <= 0.1) | (
-        (found >= near.min(0)) & (found <= near.max(0))
-    )
-    changes = np.flatnonzero(np.diff(agrees, prepend=False, append=False)).reshape(-1, 2)
+    near = np.array([np.interp(biases * (1 + shift), *sampled[0]) for shift in _SHIFTS])
+    agrees = np.abs(found / near[len(near) // 2] - 1) <= _AGREES
+    changes = runs(agrees | ((found >= near.min(0)) & (found <= near.max(0))))
     marks = sign * np.append(0, biases) + 0.0
     return [[round(float(marks[i]), 3) for i in pair] for pair in changes if pair[1] > pair[0] + 2]

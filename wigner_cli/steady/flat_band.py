@@ -13,6 +13,7 @@ from wigner_cli.steady.scattering_states import Resonance, ScatteringStates
 
 _LONGEST_NM = 600
 _MOST_BOUND = 200
+_USUAL_SHARE, _LEAST_SHARE = 1e-2, 1e-8  # of the injected flux. No march resolves less.
 
 
 def lead_fermi(device: Device, side: int) -> float:
@@ -63,7 +64,7 @@ def supply(device: Device) -> float:
 def one_way_flux(device: Device) -> float:
     """What crosses each way in equilibrium, roughly."""
     states, injected = flat_states(device) if device.injects else None, supply(device)
-    return max(min(states.fluxes()) if states else 1e-2 * injected, 1e-8 * injected)
+    return max(min(states.fluxes()) if states else _USUAL_SHARE * injected, _LEAST_SHARE * injected)
 
 
 def resonances(device: Device) -> list[Resonance]:

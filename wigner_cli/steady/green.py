@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 from wigner_cli.arrays import Index, Real
 from wigner_cli.kernels import inlined, part
-from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
+from wigner_cli.physics import kane
+from wigner_cli.physics.kane import LEAST_MASS_FACTOR
 from wigner_cli.steady.panels import (
     Panel,
     at_least,
@@ -37,7 +38,8 @@ _DECAYED = 4.0  # ∫κ dx, after which it matters not how a wave ends
 _MOST_CLOSED, _EMPTIEST, _DEEPEST_DECAY = 100.0, 350.0, 50.0
 _FULL = 300.0  # k_B T below μ, where ln(1 + eˣ) has long been x
 _SETTLED = 5.0  # in s from the band edge, where o is within 1e-9 of its asymptote
-_SERIES_REACH = 2.0  # of (κh)², for cosh and sinh to 1e-9
+_SERIES_REACH, _SERIES_ORDER = 2.0, 12  # of (κh)², for cosh and sinh to 1e-9
+_MOST_HALVINGS = 30  # so that an infinite bound ends too
 _NEAR_VALENCE = 0.1  # the mass factor below which the valence part, which would diverge, fades out
 
 NEAR, FAR, ACROSS, BENDS, LOSS, PLAIN, STEEP = 0, 1, 2, 3, 4, 6, 7
@@ -91,6 +93,9 @@ class Work(NamedTuple):
     """By terminal."""
 
 
+mass_factor = inlined(kane.mass_factor)
+
+
 def work_for(cells: int, zones: int) -> Work:
     return Work(panels(cells, 8), panels(cells + 1, 6), panels(zones + 2, 5))
 
@@ -111,6 +116,7 @@ def _open_share(lifted: Panel, above: float, spread: float) -> Panel:
 
 @inlined
 def _edge_rise(chain: Chain, cell: int, k2: float) -> float:
+    """`kane.energy_at`, for a kernel."""
     free = k2 / chain.inertia[cell]
     return float(2 * free / (1 + math.sqrt(1 + 4 * chain.alpha[cell] * free)))
 
@@ -120,10 +126,10 @@ def _cosh_and_sinhc(z: Panel, bound: float) -> tuple[Panel, Panel]:
     """Of √z, for |z| under `bound`."""
     halvings = 0
     z = at_most(z, _DEEPEST_DECAY**2)
-    while bound > _SERIES_REACH and halvings < 30:
+    while bound > _SERIES_REACH and halvings < _MOST_HALVINGS:
         z, bound, halvings = z * 0.25, bound * 0.25, halvings + 1
     even = odd = filled(1.0)
-    for n in range(12, 0, -2):
+    for n in range(_SERIES_ORDER, 0, -2):
         even = 1.0 + even * (z * (1.0 / (n * (n - 1))))
         odd = 1.0 + odd * (z * (1.0 / (n * (n + 1))))
     for _ in range(halvings):
@@ -145,7 +151,7 @@ def fill_cells(chain: Chain, k2: float, low: float, high: float, nodes: Real, ce
         inverse, plain, steep, loss = filled(inertia), filled(1.0), filled(0.0), filled(1.0)
         if alpha > 0:
             # The mass factor at Gauss's two points.
-            factor, spreads = 1.0 - alpha * excess, alpha * tilt / math.sqrt(12)
+            factor, spreads = mass_factor(0.0 - excess, alpha), alpha * tilt / math.sqrt(12)
             first = at_least(factor + spreads, LEAST_MASS_FACTOR)
             second = at_least(factor - spreads, LEAST_MASS_FACTOR)
             factor, change, per_both = (
@@ -165,7 +171,7 @@ def fill_cells(chain: Chain, k2: float, low: float, high: float, nodes: Real, ce
             rise = _edge_rise(chain, i, k2)
         skew = skew * (h * h / 12)
         reach = max(abs(middle - low), abs(middle - high))
-        bound = (inertia * (1 + alpha * reach) * (reach + abs(tilt)) + k2) * h * h
+        bound = (inertia * mass_factor(reach, alpha) * (reach + abs(tilt)) + k2) * h * h
         even, odd = _cosh_and_sinhc(skew * skew + excess * inverse * (h * h), bound)
         put(cells, i, NEAR, even + skew * odd)
         put(cells, i, FAR, even - skew * odd)
@@ -187,9 +193,8 @@ def lead(chain: Chain, cells: Real, side: int, energy: Panel, k2: float) -> tupl
     """Re Y and −Im Y of a uniform layer that goes on for ever."""
     i = len(chain.width) - 1 if side else chain.cuts[0]
     excess = chain.potential[i, side] - energy
-    stiffness = 1.0 / (
-        chain.inertia[i] * at_least(1.0 - chain.alpha[i] * excess, LEAST_MASS_FACTOR)
-    )
+    factor = at_least(mass_factor(0.0 - excess, chain.alpha[i]), LEAST_MASS_FACTOR)
+    stiffness = 1.0 / (chain.inertia[i] * factor)
     real = (excess + stiffness * k2) * stiffness
     loss = get(cells, i, LOSS + side) * stiffness * (2 / chain.width[i])
     if not side and i:  # where the chain was trimmed, nothing enters
@@ -278,7 +283,7 @@ def trimmed(chain: Chain, band: Band, high: float) -> Chain:
     while i > 0 and decay < _DECAYED:
         i -= 1
         excess = min(chain.potential[i, 0], chain.potential[i, 1]) - energy
-        factor = max(1 - chain.alpha[i] * excess, LEAST_MASS_FACTOR)
+        factor = max(mass_factor(-excess, chain.alpha[i]), LEAST_MASS_FACTOR)
         decay += chain.width[i] * math.sqrt(max(chain.inertia[i] * factor * excess + band.k2, 0.0))
     first = 0
     while chain.cuts[first + 1] <= i:

@@ -13,11 +13,13 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.kernels import kernel
-from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
-from wigner_cli.steady.green import Chain
+from wigner_cli.physics.kane import LEAST_MASS_FACTOR
+from wigner_cli.steady.green import Chain, mass_factor
 
 _SAME_EV = 1e-9
 _UNEVEN = 1e-200j  # for a node that falls on a face: a complex division by zero raises
+_MOST_SECANTS = 60
+_TWINS = 0.01  # of a width: two guesses that end so close have found one pole
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def _carried(core: _Core, energy: complex, side: int, out: Real) -> int:
     for step in range(count - 1):
         i = count - 1 - step if side else step
         excess = core.potential[i] - energy
-        factor = 1 - core.alpha[i] * excess
+        factor = mass_factor(-excess, core.alpha[i])
         inverse = core.inertia[i] * (
             factor if factor.real > LEAST_MASS_FACTOR else LEAST_MASS_FACTOR
         )
@@ -90,7 +92,7 @@ def _level(core: _Core, number: int, top: float) -> tuple[complex, int]:
         if abs(left[i] + right[i]) < best:
             node, best = i, abs(left[i] + right[i])
     energy, old, was, settled = complex(high, -1e-200), complex(high + _SAME_EV), 0j, 0
-    for step in range(60):
+    for step in range(_MOST_SECANTS):
         _carried(core, energy, 0, left)
         _carried(core, energy, 1, right)
         now = left[node] + right[node]
@@ -129,7 +131,7 @@ def levels(chain: Chain, first: int, stop: int, most: int, top: float | None = N
             and level.energy < top
         ):
             twin = any(
-                abs(level.energy - each.energy) < min(level.width, each.width) / 100
+                abs(level.energy - each.energy) < _TWINS * min(level.width, each.width)
                 for each in found
             )
             found += [level] * (not twin)

@@ -11,24 +11,29 @@ from itertools import pairwise
 
 import numpy as np
 
+from wigner_cli import limits
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
-from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, VELOCITY
-from wigner_cli.physics.contacts import fermi_k2, kane_energy
+from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, USUAL_MASS, VELOCITY
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    energy_at,
+    fermi_k2,
+    k2_at,
+    mass_factor,
+)
 from wigner_cli.physics.poisson import charges_and_gaps
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.green import TAIL
 
-_FEWEST_CELLS, _MOST_CELLS = 4, 40_000
+_FEWEST_CELLS, _SAMPLES = 4, 48  # of a stack; and between two walls, at which sizes are judged
 # Sizes are in nm, at a coarseness of 1.
 _CELL_AT_STEP, _CELL_AT_JUNCTION, _CELL_IN_FIELD, _LONGEST_CELL = 0.3, 0.6, 3.0, 8.0
 _CELL_GROWTH = 0.1
 _CELLS_IN_DECAY = 2.5  # across the length in which a barrier's tail falls by e
 _ZONE_AT_STEP, _ZONE_AT_JUNCTION, _ZONE_GROWTH = 1.0, 4.0, 0.3
 _SHORTEST_ZONE, _LONGEST_ZONE = 1.0, 30.0
-_ZONES_IN_FREE_PATH = 4.0
-_USUAL_MASS = 0.067
+_CELLS_IN_AIRY, _ZONES_IN_FREE_PATH = 4.0, 4.0
 _DEPLETING_V = 2.0  # the most that a doped layer is expected to drop
 _LAUNCHED_EV, _ECHO_NM = 1.2, 100.0  # a usual bias, and how far its electrons keep their phase
 _SAG_EV = 0.003  # how far a depleted layer's band may bend within a cell
@@ -102,10 +107,10 @@ def build_mesh(device: Device, rates: Real, cells: float, zones: float) -> Mesh:
     cell_size = np.minimum(cells * _cell_sizes(device, fine), stack.length / _FEWEST_CELLS)
     cuts = zone_cuts(device, rates, zones, zones)
     nodes = _divided(cuts, fine, cell_size)
-    if len(nodes) > _MOST_CELLS:
+    if len(nodes) > limits.STEADY_CELLS:
         raise SettingError(
             f"device.layers: the steady solver would need {len(nodes):,} cells, beyond its limit of"
-            f" {_MOST_CELLS:,}. Shorten the stack, or lower grid.accuracy."
+            f" {limits.STEADY_CELLS:,}. Shorten the stack, or lower grid.accuracy."
         )
     x, widths = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
     # The line through Gauss's two points has the cell's mean and its mean slope.
@@ -140,7 +145,7 @@ def _sag(device: Device, nodes: Real) -> Real:
 
 def _samples(walls: Real) -> Real:
     """Points between the walls that crowd towards each, as the cells will."""
-    crowded = (1 - np.cos(np.pi * np.arange(48) / 48)) / 2
+    crowded = (1 - np.cos(np.pi * np.arange(_SAMPLES) / _SAMPLES)) / 2
     return np.append((walls[:-1, None] + np.outer(np.diff(walls), crowded)).ravel(), walls[-1])
 
 
@@ -181,7 +186,7 @@ def _sizes_at_interfaces(stack: Stack) -> Real:
         np.maximum(*stack.mass[[left, right]]),
     )
     decay = np.sqrt(KINETIC / (mass * step + 1e-12))
-    usual = _CELL_AT_STEP * np.sqrt(_USUAL_MASS / np.maximum(mass, _USUAL_MASS))
+    usual = _CELL_AT_STEP * np.sqrt(USUAL_MASS / np.maximum(mass, USUAL_MASS))
     return np.asarray(np.clip(decay / _CELLS_IN_DECAY / 2, usual, _CELL_AT_JUNCTION))
 
 
@@ -199,24 +204,22 @@ def _cell_sizes(device: Device, samples: Real) -> Real:
         12 * _SAG_EV * stack.permittivity[here] / (COULOMB * np.abs(stack.doping[here]) + 1e-12)
     )
     # Nodes that are half a wavelength apart would reflect it, as a crystal does.
-    fermi, inertia = fermi_k2(doping), stack.mass[here] / KINETIC
-    hot = (
-        kane_energy(fermi / inertia, stack.nonparabolicity[here])
-        + TAIL * device.left.thermal_energy
-    )
-    fastest = inertia * hot * (1 + stack.nonparabolicity[here] * hot)
+    band = stack.mass[here], stack.nonparabolicity[here]
+    fastest = k2_at(energy_at(fermi_k2(doping), *band) + TAIL * device.left.thermal_energy, *band)
     longest = np.minimum(
         np.where(calm, _LONGEST_CELL, np.minimum(sagging, _CELL_IN_FIELD)), np.pi / np.sqrt(fastest)
     )
     # The electrons that leave the barriers are hot, and what returns to them ripples the curve.
     if core := device.regions.core:
         beyond = (x > core[1]) & (x < core[1] + _ECHO_NM)
-        launched = inertia * _LAUNCHED_EV * (1 + stack.nonparabolicity[here] * _LAUNCHED_EV)
+        launched = k2_at(_LAUNCHED_EV, *band)
         longest = np.where(beyond, np.minimum(longest, np.pi / np.sqrt(launched)), longest)
     # A band that bends of itself, as in a grade, may hold waves as short as those at a step.
     slope = np.abs(stack.end - stack.start)[here] / stack.widths[here]
     airy = np.cbrt(KINETIC / (stack.mass[here] * slope + 1e-12))
-    return np.asarray(np.minimum(np.minimum(near, longest), np.maximum(airy / 4, _CELL_AT_STEP)))
+    return np.asarray(
+        np.minimum(np.minimum(near, longest), np.maximum(airy / _CELLS_IN_AIRY, _CELL_AT_STEP))
+    )
 
 
 def _zone_sizes(device: Device, rates: Real, samples: Real) -> tuple[Real, Real]:
@@ -225,7 +228,7 @@ def _zone_sizes(device: Device, rates: Real, samples: Real) -> tuple[Real, Real]
     here = stack.slice_at(x)
     mass, rate = stack.mass[here], rates[here]
     fermi = KINETIC / mass * fermi_k2(stack.doping[here])
-    fermi /= 1 + stack.nonparabolicity[here] * fermi
+    fermi /= mass_factor(fermi, stack.nonparabolicity[here])
     # The energy whose root gives the typical speed along x. No level is sharper than ħ/τ.
     typical = np.maximum(np.maximum(device.left.thermal_energy, 2 * fermi / 3), HBAR * rate)
     path = np.sqrt(typical * VELOCITY / (HBAR * mass)) / (rate + 1e-12)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
+from wigner_cli import limits
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
 from wigner_cli.kernels import inlined, inner_kernel, part
@@ -50,7 +51,6 @@ _NARROWEST_EV = 1e-12  # a thousand times the spacing of doubles
 _USUAL_DEPTH_EV, _THERMAL_V = 0.2, 0.02
 _LEFT_OUT = 1e-3
 _UNHEARD = 0.01  # of the tolerance
-_MOST_BYTES = 1.5e9
 _CELLS_PER_CALL = 1_000_000  # times panels: a fifth of a second, after which a stop is heard
 
 
@@ -196,7 +196,7 @@ class Integrator:
         if rows <= len(self._sums):
             return
         each = 8 * (np.prod(self._sums.shape[1:]) + self.electrons.shape[1])
-        if rows * each > _MOST_BYTES:
+        if rows * each > limits.STEADY_BYTES:
             raise SettingError(
                 "device.layers: hold too many narrow levels for the steady solver's memory. Shorten"
                 " the stack or scattering.relaxation_time."

@@ -14,13 +14,22 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.contacts import Contact
+from wigner_cli.physics.kane import (
+    LEAST_MASS_FACTOR,
+    mass_factor,
+)
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.transfer import flat_slices, trace_back
 
 _SLICE_NM = 0.1
 _TAIL = 35  # k_B T beyond which a contact is empty
 _NARROWEST_EV = 1e-13
-_MOST_ENERGIES = 40_000
+_FEWEST_ENERGIES, _MOST_ENERGIES = 16, 40_000
+_AT_THRESHOLD = 0.5 ** np.arange(24)  # of the spacing, as T has a root there
+_TURN = 0.25  # of the phase between two energies, which puts a dozen across each resonance
+_SPECTRUM_EV, _LEAST_BARRIER_EV = 0.002, 0.001
+_ROUGH_NM, _ROUGH_TAIL, _ROUGH_EV = 1.0, 15, 0.01  # for a `survey`, which chooses a grid
+_BLOCK = 256  # energies at once, for the memory
 
 
 @dataclass(frozen=True)
@@ -50,10 +59,9 @@ class _Incidence:
 
     def solve(self, energies: Real, profile: bool = False) -> tuple[Real, Real, Real, Complex]:
         """ln T, R, the unfolded phase of the transmitted wave and, if asked, ψ by edge."""
-        inward, outward = (
-            self.stiffness[end] * kinetic / np.maximum(1 + self.alpha[end] * kinetic, 1e-2)
-            for end, kinetic in ((0, energies - self.entry), (-1, energies - self.exit))
-        )
+        kinetic = energies - np.array([[self.entry], [self.exit]])
+        factors = np.maximum(mass_factor(kinetic, self.alpha[[0, -1], None]), LEAST_MASS_FACTOR)
+        inward, outward = self.stiffness[[0, -1], None] * kinetic / factors
         inward, outward = np.sqrt(np.maximum(inward, 1e-300)), np.sqrt(outward + 0j)
         waves = np.stack([np.ones_like(outward), 1j * outward], axis=1)
         scale, phase = np.empty(len(energies)), np.empty(len(energies))
@@ -81,15 +89,17 @@ class _Incidence:
 
     def mesh(self, low: float, high: float, spacing: float) -> Real:
         """Energies between which the phase and ln T change little."""
-        count = int(np.clip((high - low) / spacing, 16, _MOST_ENERGIES / 4))
-        thresholds = np.add.outer([self.entry, self.exit], spacing * 0.5 ** np.arange(24)).ravel()
+        count = int(np.clip((high - low) / spacing, _FEWEST_ENERGIES, _MOST_ENERGIES / 4))
+        thresholds = np.add.outer([self.entry, self.exit], spacing * _AT_THRESHOLD).ravel()
         energies = np.union1d(np.linspace(low, high, count), thresholds)
         energies = energies[(energies > low) & (energies <= high)]
         log_t, _, phase, _ = self.solve(energies)
         while len(energies) < _MOST_ENERGIES:
             gaps = np.diff(energies)
             open_channel = energies[:-1] > self.exit
-            coarse = (np.abs(np.diff(phase)) > 0.25) | (open_channel & (np.abs(np.diff(log_t)) > 1))
+            coarse = (np.abs(np.diff(phase)) > _TURN) | (
+                open_channel & (np.abs(np.diff(log_t)) > 1)
+            )
             where = np.flatnonzero(coarse & (gaps > _NARROWEST_EV))
             if len(where) == 0:
                 break
@@ -149,12 +159,12 @@ class ScatteringStates:
 
     def spectrum(self, highest: float) -> tuple[Real, Real]:
         """Energies up to `highest` that resolve every resonance, and T at them."""
-        energies = self._core.mesh(max(self._edges), highest, 0.002)
+        energies = self._core.mesh(max(self._edges), highest, _SPECTRUM_EV)
         return energies, self.transmission(energies)
 
     def resonances(self) -> list[Resonance]:
         """The peaks of T below the highest barrier, from the parabola that 1/T makes at each."""
-        if self._stack.highest < max(self._edges) + 1e-3:
+        if self._stack.highest < max(self._edges) + _LEAST_BARRIER_EV:
             return []
         energies, values = self.spectrum(self._stack.highest)
         middle = values[1:-1]
@@ -196,7 +206,7 @@ class ScatteringStates:
             energies, weights = waves.quadrature(waves.entry, top, contact.thermal_energy)
             weights = weights * waves.electrons(contact, energies)
             density = np.zeros(len(waves.widths) + 1)
-            for block in np.array_split(np.arange(len(energies)), 1 + len(energies) // 256):
+            for block in np.array_split(np.arange(len(energies)), 1 + len(energies) // _BLOCK):
                 density += weights[block] @ np.abs(waves.solve(energies[block], True)[3]) ** 2
             depth = np.concatenate([[0.0], np.cumsum(waves.widths)])
             total += np.interp(x if from_left else stack.length - x, depth, density)
@@ -207,9 +217,9 @@ class ScatteringStates:
 
         Gives their electrons (nm⁻³), ψ by (state, edge of the stack), and the flux that crosses.
         """
-        waves = self._incidence(self._stack, from_left, width=1.0)
+        waves = self._incidence(self._stack, from_left, width=_ROUGH_NM)
         contact = self._contacts[0 if from_left else 1]
-        mesh = waves.mesh(waves.entry, waves.entry + contact.energy_reach(15), 0.01)
+        mesh = waves.mesh(waves.entry, waves.entry + contact.energy_reach(_ROUGH_TAIL), _ROUGH_EV)
         energies, gaps = (mesh[1:] + mesh[:-1]) / 2, np.diff(mesh)
         log_t, _, _, wave = waves.solve(energies, profile=True)
         flux = gaps * np.exp(log_t) @ contact.supply(energies - waves.entry) / (2 * np.pi * HBAR)

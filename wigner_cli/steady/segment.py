@@ -23,6 +23,7 @@ _TURN, _STRAY, _TURN_OF_LOGARITHM, _STRAY_OF_LOGARITHM = 0.5, 0.3, 0.6, 0.04
 _OVER_PEAK = 0.15  # in ln J, between the ends of a step that passes a peak
 _SURE_EV = 1e-3  # a shorter step strays by the slopes' own error, if at all
 _CORNER_EV = 2e-4  # a ballistic current has corners, which no step is short enough for
+_SMOOTHEST = 1e-3  # so that a straight stretch divides nothing by zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class Segment:
             change = chord[-1] + np.log(max(second[-2] / first[-2], TINY))
             of_current = max(of_current, (change / _OVER_PEAK) ** 2 * (before > 0 > after))
         of_current = min(of_current, (length / _CORNER_EV) ** 2)
-        return float(max((turns / _TURN) ** 2, (strays / _STRAY) ** 2, of_current, 1e-3))
+        return float(max((turns / _TURN) ** 2, (strays / _STRAY) ** 2, of_current, _SMOOTHEST))
 
     def ahead(self, length: float) -> tuple[Real, Condition]:
         """A guess at the state further on by this tilt."""

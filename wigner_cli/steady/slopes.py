@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Real, mixed
 from wigner_cli.steady.newton import Linearised
-from wigner_cli.steady.solver import PER_FLUX, Point, Solver, mixed
+from wigner_cli.steady.solver import PER_FLUX, Point, Solver
 
 _SMALL_EV = 1e-6
 _BALLISTIC_V = 1e-4  # a narrow level would move off the grid, so each side gets a grid of its own

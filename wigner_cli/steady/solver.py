@@ -10,7 +10,7 @@ from typing import ClassVar, NamedTuple, TypeVar
 import numpy as np
 from scipy.linalg import solve_banded
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Real, mixed
 from wigner_cli.monitor import Pulse
 from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.constants import HBAR, KINETIC
@@ -30,7 +30,15 @@ _MOST_ITERATIONS = 8  # for each linear form
 _REMEMBERED = 3  # linear forms: those at both ends of a segment, and of a refused step
 # A state so near another takes its grid, and is solved to this share of their distance.
 _SAME_GRID_EV, _SHARE_OF_STEP = 0.01, 0.02
+_TIGHTEST = 0.01  # of the tolerance, however short the step
 _MOST_TIME_STEPS, _MOST_HASTENING = 150, 4.0
+_SLOW = 0.1  # a step, or a haste, at which the flow of charge has all but ended
+PATIENT, PERSISTENT, _FROM_NOTHING = 8, 20, 60
+"""Linear forms to spend on a state: from a fair guess, from a poor one, and from none."""
+
+_NO_OVERFLOW = 300
+# The first guess: a Fermi edge so much broader mimics the integral, and longer steps are damped.
+_BLUR, _DAMPED_EV, _ROUGH_EV, _MOST_ROUGH_STEPS = 1.5, 0.1, 1e-4, 200
 _Values = TypeVar("_Values", float, Real)
 
 
@@ -116,7 +124,9 @@ class Solver:
     def _size(self, linear: Linearised, state: Real, found: Integrals, step: Change) -> float:
         """Of a step: in units of the scale, or as a share of the current."""
         change, matters = self.stepped(state, step.state) - state, self.matters(linear)
-        matters[self.model.zones] *= np.exp(np.clip(self._filling(change) / self.model.kt, 0, 300))
+        matters[self.model.zones] *= np.exp(
+            np.clip(self._filling(change) / self.model.kt, 0, _NO_OVERFLOW)
+        )
         moves = np.abs(change) * np.minimum(matters, 1.0)
         current = self._current(linear, state, found)
         share = abs(step.flux - current) / (abs(step.flux) + abs(current) + TINY)
@@ -153,7 +163,9 @@ class Solver:
         if near and (apart := np.abs(state - near.state)[model.nodes].max()) < _SAME_GRID_EV:
             # Two grids disagree a little, which would swamp a short step.
             grid = model.carried(near.grid, state)
-            tolerance = np.clip(_SHARE_OF_STEP * apart / self.scale, tolerance / 100, tolerance)
+            tolerance = np.clip(
+                _SHARE_OF_STEP * apart / self.scale, _TIGHTEST * tolerance, tolerance
+            )
         found = model.integrals(state, grid)
         linear = self._linear_at(near) if near else Linearised(model, state, found)
         before, past, is_fresh = [np.inf, np.inf], list[Real](), near is None
@@ -210,45 +222,39 @@ class Solver:
             linear = Linearised(model, state, found, haste)
             step = self._step(linear, state, found, aim)
             size = self._size(linear, state, found, step)
-            if not size < np.inf or (size < _SETTLED and haste * NOTABLE_CHARGE < 0.1):
+            if not size < np.inf or (size < _SETTLED and haste * NOTABLE_CHARGE < _SLOW):
                 break
             state = self.stepped(state, step.state / max(size / _TRUSTED, 1.0))
             # Time does not run backwards: a step that undoes the last one was too long.
             undoes, before = step.state[model.nodes] @ before < 0, step.state[model.nodes]
             haste *= _MOST_HASTENING if undoes else np.clip(2 * size, 1 / _MOST_HASTENING, 2.0)
-            grid = found.grid if size < 0.1 else None
-        return self.solve(state, aim, renewals=8, sloped=sloped)
+            grid = found.grid if size < _SLOW else None
+        return self.solve(state, aim, renewals=PATIENT, sloped=sloped)
 
     def equilibrium(self) -> Point:
         state = np.zeros(self.model.size)
         if self.model.drop is None:
             state[self.model.nodes] = self._semiclassical()
-        point = self.solve(state, Condition(self.by_voltage, 0.0), renewals=60, sloped=True)
+        point = self.solve(
+            state, Condition(self.by_voltage, 0.0), renewals=_FROM_NOTHING, sloped=True
+        )
         state = self.model.admissible(np.append(point.state[:-1], 0.0))
         return replace(point, state=state, current=0.0)
 
     def _semiclassical(self) -> Real:
         """U at rest, for electrons that follow the local band edge by about a Fermi integral."""
-        model, mesh, kt = self.model, self.model.mesh, 1.5 * self.scale
+        model, mesh, kt = self.model, self.model.mesh, _BLUR * self.scale
         edge = np.maximum(mesh.band_edge[1:, 0], mesh.band_edge[:-1, 1])
         size = (kt * mesh.mass[1:] / KINETIC) ** 1.5 / (3 * np.pi**2) * mesh.shares[1:-1]
         potential, coupling = model.built_in * mesh.nodes / mesh.nodes[-1], 1 / mesh.elastance
-        for _ in range(200 * (len(edge) > 1)):
+        for _ in range(_MOST_ROUGH_STEPS * (len(edge) > 1)):
             depth = (model.fermi - edge - potential[1:-1]) / kt
             filled = np.logaddexp(0, depth)
             residual = np.diff(coupling * np.diff(potential)) - mesh.donors + size * filled**1.5
             stiffness = 1.5 * size * np.sqrt(filled) * np.exp(depth - filled) / kt
             bands = [-coupling[:-1], coupling[:-1] + coupling[1:] + stiffness, -coupling[1:]]
             step = solve_banded((1, 1), np.array(bands), residual)
-            potential[1:-1] += np.sign(step) * 0.1 * np.log1p(np.abs(step) / 0.1)
-            if np.abs(step).max() < 1e-4:
+            potential[1:-1] += np.sign(step) * _DAMPED_EV * np.log1p(np.abs(step) / _DAMPED_EV)
+            if np.abs(step).max() < _ROUGH_EV:
                 break
         return np.asarray(potential)
-
-
-def mixed(past: Real) -> Real:
-    """Anderson's next iterate, from (iteration, 2, …): each one's target and its step."""
-    targets, steps = np.diff(past, axis=0).transpose(1, 0, 2)
-    if not len(steps) or not np.isfinite(steps).all():
-        return np.asarray(past[-1, 0])
-    return np.asarray(past[-1, 0] - np.linalg.lstsq(steps.T, past[-1, 1], rcond=1e-8)[0] @ targets)

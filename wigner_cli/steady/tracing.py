@@ -14,7 +14,7 @@ from wigner_cli.arrays import Real, State
 from wigner_cli.steady.chain import is_direct
 from wigner_cli.steady.quadrature import Grid
 from wigner_cli.steady.segment import Segment
-from wigner_cli.steady.solver import Condition, Point, Solver
+from wigner_cli.steady.solver import PERSISTENT, Condition, Point, Solver
 
 MOST_POINTS = 2000
 SAMPLES = 32
@@ -24,13 +24,16 @@ _FIRST_STEP = 0.2  # of the solver's scale
 # be leapt over, so there is a longest. It grows with the voltage.
 _SHORTEST_EV, _LONGEST_EV = 1e-6, 0.025
 _REFUSED_FROM, _MOST_GROWTH, _MOST_SHRINKING = 2.5, 2.5, 0.3
+_SAFETY = 0.9  # of the length that the roughness allows, so that few steps are refused
 _MOST_BACKWARD = 120  # steps behind the highest bias, after which the way round a fold is given up
-_JUMP_V, _MOST_JUMPS = 2e-3, 5
+_JUMP_V, _MOST_JUMPS, _AFTER_JUMP_EV = 2e-3, 5, 2e-4
 # Hot electrons that interfere across a long layer can fold the curve every few mV. Folds that keep
 # bias and current within the first share are crossed in leaps, of the second share of the bias.
 _RIPPLE, _LEAP, _LONG_NM = 0.05, 0.25, 100.0
 _MOST_TRIES = 14  # enough to halve a segment down to the next figure
-_NEAR_FOLD_V = 1e-3  # how well a segment knows its fold
+_NEAR_FOLD_V, _AT_BIAS_V = 1e-3, 1e-5  # how well a segment knows its fold, and a state its bias
+_FURTHEST, _NEAR_FOLD_RENEWALS = 0.25, 6  # of a segment: for one try, and to look for a fold
+_AROUND = np.linspace(-_FURTHEST, 1 + _FURTHEST, 13)
 
 
 class Trace:
@@ -93,7 +96,7 @@ class Trace:
         found = self.solver.solve(*behind.ahead(length), last, sloped=True)
         segment = Segment(behind.mesh, last, found)
         rough = segment.roughness() if found.converged and found.voltage > 0 else np.inf
-        factor = float(np.clip(0.9 / np.sqrt(rough), _MOST_SHRINKING, _MOST_GROWTH))
+        factor = float(np.clip(_SAFETY / np.sqrt(rough), _MOST_SHRINKING, _MOST_GROWTH))
         return segment if rough < _REFUSED_FROM else None, length * factor
 
     def _is_rippled(self) -> bool:
@@ -130,7 +133,7 @@ class Trace:
                 self._raised(self.points[0], self._length),
                 Condition(self.solver.by_voltage, self._length),
             )
-            found = self.solver.solve(guess, aim, renewals=20, sloped=True)
+            found = self.solver.solve(guess, aim, renewals=PERSISTENT, sloped=True)
             if found.converged:
                 self._keep(found)
             self._length = _MOST_GROWTH * abs(self.segments[0].span) if found.converged else 0.0
@@ -164,11 +167,11 @@ class Trace:
         )
         for point in branch[::-1]:
             self._keep(point, jumps=point is branch[-1])
-        self._length = _JUMP_V / 10
+        self._length = _AFTER_JUMP_EV
 
     def _way_back(self, landing: Segment) -> list[Point]:
         """The branch that a jump has reached, towards lower biases, as far as it is stable."""
-        branch, behind, length = [landing.second], landing, _JUMP_V / 10
+        branch, behind, length = [landing.second], landing, _AFTER_JUMP_EV
         while length > _SHORTEST_EV and len(branch) < _MOST_BACKWARD:
             segment, length = self._beyond(behind, length)
             if segment:
@@ -223,7 +226,7 @@ class Trace:
             return solver.ballistic(bias)
         if place is None:
             guess = self._raised(self.points[-1], bias - self.biases[-1])
-            return solver.solve(guess, aim, renewals=20)
+            return solver.solve(guess, aim, renewals=PERSISTENT)
         if place == int(place):
             return self.points[int(place)]
         segment, share = self.segment_at(place)
@@ -231,7 +234,7 @@ class Trace:
             return solver.relax(segment.guess(share)[0], aim)
         guess, hold = segment.guess(share)
         found = solver.solve(guess, aim, segment.nearer(share))
-        rises = np.diff(solver.bias(*segment.curve(np.linspace(-0.25, 1.25, 13)))) > 0
+        rises = np.diff(solver.bias(*segment.curve(_AROUND))) > 0
         turns = rises.any() and not rises.all()
         moved = abs(hold.weights @ found.state - hold.value) / abs(segment.span)
         if found.converged and moved < (1 / SAMPLES if turns else 0.5):
@@ -248,7 +251,10 @@ class Trace:
         bracket = [0.0, 1.0] if short * beyond < 0 else None
         for _ in range(_MOST_TRIES):
             found = solver.solve(
-                *segment.guess(share), segment.nearer(share), renewals=6, sloped=True
+                *segment.guess(share),
+                segment.nearer(share),
+                renewals=_NEAR_FOLD_RENEWALS,
+                sloped=True,
             )
             if not found.converged:
                 break
@@ -260,11 +266,9 @@ class Trace:
                 / (segment.weights @ found.slope)
             )
             has_turned = slope * (after - before) <= 0
-            if abs(off) < _NEAR_FOLD_V / 100 or (
-                has_turned and (abs(off) < _NEAR_FOLD_V or not bracket)
-            ):
+            if abs(off) < _AT_BIAS_V or (has_turned and (abs(off) < _NEAR_FOLD_V or not bracket)):
                 break
-            tried_share, share = share, share + float(np.clip(off / slope, -0.25, 0.25))
+            tried_share, share = share, share + float(np.clip(off / slope, -_FURTHEST, _FURTHEST))
             if bracket:
                 bracket[int(off * short > 0)] = tried_share
                 share = share if bracket[0] < share < bracket[1] else sum(bracket) / 2

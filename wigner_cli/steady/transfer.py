@@ -10,8 +10,11 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.kernels import kernel
 from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import LEAST_MASS_FACTOR
+from wigner_cli.physics.kane import LEAST_MASS_FACTOR
 from wigner_cli.physics.stack import Stack
+from wigner_cli.steady.green import mass_factor
+
+_RESCALED_FROM = 1e50  # far enough from overflow for any one slice
 
 
 def flat_slices(stack: Stack, width: float) -> tuple[Real, Real, Real]:
@@ -78,7 +81,7 @@ def trace_back(
             if i == 0:
                 break
             excess = potential[i - 1] - energies[e]
-            factor = max(1 - alpha[i - 1] * excess, LEAST_MASS_FACTOR)
+            factor = max(mass_factor(-excess, alpha[i - 1]), LEAST_MASS_FACTOR)
             a, b, d = _slice_matrix(widths[i - 1], excess, stiffness[i - 1] / factor)
             previous = value
             value, slope = a * value - b * slope, a * slope - d * value
@@ -86,7 +89,7 @@ def trace_back(
             turn = previous * value.conjugate()
             turned += math.atan2(abs(turn.imag), turn.real)
             size = abs(value.real) + abs(value.imag)
-            if size > 1e50:
+            if size > _RESCALED_FROM:
                 value, slope, scale = value / size, slope / size, scale + math.log(size)
         waves[e, 0], waves[e, 1] = value, slope
         log_scale[e], phase[e] = scale, turned

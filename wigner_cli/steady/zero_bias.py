@@ -2,7 +2,7 @@
 
 from wigner_cli.steady.curves import Curve
 from wigner_cli.steady.slopes import slopes
-from wigner_cli.steady.solver import Condition
+from wigner_cli.steady.solver import PATIENT, Condition
 
 _REACH = 0.15  # of the solver's scale. A curvature is then off by about a tenth of its square.
 _PRECISION = 1e-6
@@ -26,7 +26,7 @@ def near_zero(curve: Curve) -> dict[str, float] | None:
         else:
             guess = rest.state + voltage * rest.slope / rest.slope[-1]
             aim = Condition(solver.by_voltage, voltage)
-            point = solver.solve(guess, aim, renewals=8, tolerance=_PRECISION)
+            point = solver.solve(guess, aim, renewals=PATIENT, tolerance=_PRECISION)
         if not (point.converged and own.conductance > 0):
             return None
         found = own._asdict() | found

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from wigner_cli.config.build import build_device
-from wigner_cli.config.editions import in_todays_keys
 from wigner_cli.config.fields import AREA
 from wigner_cli.config.loading import load
+from wigner_cli.config.models import MODEL
 from wigner_cli.errors import InputError
+from wigner_cli.legacy import edition_in, in_todays_keys
 from wigner_cli.monitor import Monitor
 from wigner_cli.physics.collisions import ASSUMED_TIME_FS
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
@@ -24,7 +25,6 @@ from wigner_cli.results.spice.curve import SteadyCurve, samples_of
 from wigner_cli.results.spice.dynamics import Admittances, Dynamics, admittances_of
 from wigner_cli.results.spice.netlist import netlist
 
-_MODEL = ("device", "materials", "contacts", "electrostatics", "potential", "scattering")
 _CANDIDATES, _MOST_CHECKED = (0.2, 0.35, 0.5, 0.65, 0.8), 100  # in each interval, and in all
 _COARSE = 0.02
 _ROUNDING_UP = 1.05  # as the very worst bias lies between those that are tried
@@ -87,10 +87,7 @@ def export(
 
 
 def _area(stored: Stored, size: object) -> float:
-    try:
-        area = stored.config["device"].get("area") if size is None else AREA.read(size)
-    except ValueError as error:
-        raise InputError(f"--area: {error}") from None
+    area = stored.config["device"].get("area") if size is None else AREA.read_flag("--area", size)
     if not area:
         raise InputError(
             f"{stored.path}: has no device.area, and SPICE needs amperes. Give --area."
@@ -100,8 +97,8 @@ def _area(stored: Stored, size: object) -> float:
 
 def _model(stored: Stored) -> dict[str, Any]:
     """The tables that say which device was solved, and by which equations."""
-    config = in_todays_keys(dict(stored.config), stored.record.get("edition", 1))
-    model = {name: dict(config.get(name, {})) for name in _MODEL}
+    config = in_todays_keys(dict(stored.config), edition_in(stored.record))
+    model = {name: dict(config.get(name, {})) for name in MODEL}
     model["device"].pop("area", None)
     if stored.command == "iv" and (
         model["scattering"] or model["electrostatics"]["model"] != "fixed"

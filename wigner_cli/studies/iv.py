@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 
-from wigner_cli import limits
 from wigner_cli.arrays import State
 from wigner_cli.config.build import build_device
 from wigner_cli.config.doubts import model_warnings
 from wigner_cli.config.models import Config
 from wigner_cli.errors import SettingError
+from wigner_cli.legacy import mixing_warning
 from wigner_cli.monitor import Monitor
-from wigner_cli.notices import as_warnings
+from wigner_cli.notices import Warnings, as_warnings
 from wigner_cli.parallel.batch import Batch, run_batch
-from wigner_cli.parallel.biases import listed_biases
+from wigner_cli.parallel.biases import are_listed, listed_biases
 from wigner_cli.parallel.spells import ENERGIES, MOST_CHOSEN, forget_curves, spell
 from wigner_cli.parallel.variations import Variation, add_varied, variations, varied_cells
 from wigner_cli.parallel.workers import Task
@@ -21,12 +21,14 @@ from wigner_cli.physics.collisions import ASSUMED_TIME_FS
 from wigner_cli.physics.device import Device
 from wigner_cli.results.layout import Layout
 from wigner_cli.results.outcome import Outcome
-from wigner_cli.results.points import common_axis, point_layout
+from wigner_cli.results.points import common_axis, outline, point_layout
 from wigner_cli.results.writer import Destination, Writer
 from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
 from wigner_cli.steady.curves import compile_kernels
 from wigner_cli.steady.states import MOST_LEVELS
 from wigner_cli.studies.writing import writing
+
+NO_INJECTION = "contacts.inject: an I-V curve needs contacts that inject. Remove it."
 
 
 def iv(config: Config, destination: Destination, monitor: Monitor) -> None:
@@ -41,7 +43,7 @@ def iv(config: Config, destination: Destination, monitor: Monitor) -> None:
 
 def refuse_without_injection(config: Config) -> None:
     if not config.contacts.inject:
-        raise SettingError("contacts.inject: an I-V curve needs contacts that inject. Remove it.")
+        raise SettingError(NO_INJECTION)
 
 
 def steady_notes(device: Device) -> list[str]:
@@ -57,6 +59,12 @@ def steady_notes(device: Device) -> list[str]:
     return []
 
 
+def steady_warnings(config: Config, found: Warnings) -> list[str]:
+    """All that a report on one curve must say: of its model, and what was `found` along it."""
+    device = build_device(config)
+    return [*steady_notes(device), *model_warnings(config, device), *map(str, found.values())]
+
+
 def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
     settings, record, accuracy = config.sweep, writer.record, config.grid.accuracy
     devices, meshes = [], []
@@ -69,16 +77,13 @@ def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
         writer.ledger.add(as_warnings(steady_notes(device)))
         found = model_warnings(curve.config, device)
         writer.ledger.add(as_warnings(found), f"{curve.label}: " * bool(curve.label))
-    _warn_of_mixing(writer)
+    if saved := writer.saved:
+        writer.ledger.add(mixing_warning(saved.record, len(saved.parts["batch"]["done"])))
     finest = max(meshes, key=lambda mesh: len(mesh.x))
     sizes = {"cells": len(finest.x), "zones": len(finest.cuts) - 1}
     record["grid"] = {"scheme": "steady", "accuracy": accuracy} | sizes
-    steps = [device.stack.steps[: limits.LAYERS].tolist() for device in devices]
-    record["interfaces"] = steps[0] if all(each == steps[0] for each in steps) else []
-    record["barriers"] = devices[0].regions.barriers[: limits.LAYERS] * bool(record["interfaces"])
-
-    listed = settings.at or (settings.step and settings.to is not None)
-    room = len(listed_biases(settings, len(curves))) if listed else MOST_CHOSEN
+    record |= outline(devices)
+    room = len(listed_biases(settings, len(curves))) if are_listed(settings) else MOST_CHOSEN
     room = (room + MOST_CHOSEN) * 3 if settings.both_ways else room
     x = writer.stored_axis("x", common_axis([mesh.x for mesh in meshes]))
     layout = point_layout(room * len(curves), x, circuit=any(c.config.circuit for c in curves))
@@ -100,19 +105,6 @@ def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:
         _store(writer, layout, outcome, index * room, index, curves[index])
 
     return Batch(layout, curves, task, store, lambda: None)
-
-
-def _warn_of_mixing(writer: Writer) -> None:
-    saved = writer.saved
-    done = len(saved.parts["batch"]["done"]) if saved else 0
-    if saved and 0 < done < saved.record["tasks"] and "zones" not in saved.record["grid"]:
-        writer.ledger.add(
-            {
-                "two solvers": "The curves that were already stored come from an earlier release's"
-                " steady solver, whose currents can differ widely. To compare like with like, start"
-                " afresh with --force."
-            }
-        )
 
 
 def _store(

@@ -8,7 +8,7 @@ import numpy as np
 from wigner_cli import limits
 from wigner_cli.arrays import State
 from wigner_cli.config.build import FS_PER_NS
-from wigner_cli.config.models import Config, Sweep, duration, edition_of
+from wigner_cli.config.models import Config, Sweep, duration, habits_of
 from wigner_cli.errors import SettingError
 from wigner_cli.marching import recording
 from wigner_cli.marching.plan import Described, Plan
@@ -26,6 +26,7 @@ from wigner_cli.results.layout import PROFILES, TEXT, Layout
 from wigner_cli.results.outcome import Outcome
 from wigner_cli.results.points import common_axis, point_layout
 from wigner_cli.results.writer import Destination, Writer
+from wigner_cli.studies.iv import NO_INJECTION
 from wigner_cli.studies.writing import writing
 
 _RAMP_RESOLUTION_V = 2.5e-4
@@ -62,7 +63,7 @@ def _check(config: Config) -> None:
             " both_ways. Remove one."
         )
     if not config.contacts.inject:
-        problems.append("contacts.inject: an I-V curve needs contacts that inject. Remove it.")
+        problems.append(NO_INJECTION)
     if problems:
         raise SettingError(*problems)
 
@@ -77,9 +78,8 @@ def _plan_ramp(settings: Sweep, config: Config, stored: Described | None) -> Pla
     voltages[-1] += _OVERRUN_FS * rate * np.sign(voltages[-1] - voltages[-2])
     plan = make_plan(config, Waveform(times, voltages, settings.start), stored)
     # The old targets settle their equilibrium first, which needs double precision.
-    return (
-        plan.quickened() if is_thermal(config) and not stored and edition_of(config) > 1 else plan
-    )
+    quickens = is_thermal(config) and not stored and habits_of(config).adapts_split
+    return plan.quickened() if quickens else plan
 
 
 def _ramp(settings: Sweep, plan: Plan) -> Transient:
@@ -93,7 +93,7 @@ def _steady(curves: list[Variation], settings: Sweep, writer: Writer) -> Batch:
     biases = listed_biases(settings, len(curves))
     biases += biases[-2::-1] * settings.both_ways
     ways, count = directions(biases), len(biases)
-    span = Waveform(np.arange(2.0), np.array([min(biases), max(biases)]))
+    span = Waveform.spanning(biases)
 
     def planner(config: Config, stored: Described | None) -> Plan:
         plan = make_plan(config, span, stored)

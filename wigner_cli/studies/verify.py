@@ -21,22 +21,23 @@ from wigner_cli.marching.planning import make_plan
 from wigner_cli.marching.preparation import at_start, near_steady
 from wigner_cli.marching.settling import Settling
 from wigner_cli.monitor import Monitor, Pulse
-from wigner_cli.notices import Warnings, keep_worst
-from wigner_cli.parallel.biases import listed_biases
+from wigner_cli.notices import Warnings
+from wigner_cli.parallel.biases import are_listed, listed_biases
 from wigner_cli.physics.bias import Waveform
 from wigner_cli.physics.constants import AMPS_PER_CM2
-from wigner_cli.physics.device import Device
 from wigner_cli.results.curves import landmarks
 from wigner_cli.schemes.factory import refinements
-from wigner_cli.schemes.phase_space.grid import PhaseGrid
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve, Place
-from wigner_cli.steady.doubts import doubts
+from wigner_cli.steady.doubts import note_doubts
 from wigner_cli.studies.iv import refuse_without_injection, steady_notes
 
 Report = dict[str, Any]
-_TIGHTNESS = 4.0
+_TIGHTNESS, _PATIENCE_FS = (
+    4.0,
+    100_000.0,
+)  # a verdict must be surer than the changes that are measured
 _SAMPLES = 200
 
 
@@ -80,7 +81,7 @@ def _settled(plan: Plan, pulse: Pulse) -> _Answer:
         plan, stop=True, accelerate=accelerate, constant_from=start, tightness=_TIGHTNESS
     )
     march.run(
-        plan.steps(start + max(duration(plan.config, to_settle=True), 100_000.0)), [watch], pulse
+        plan.steps(start + max(duration(plan.config, to_settle=True), _PATIENCE_FS)), [watch], pulse
     )
     profile = march.profile()
     warnings += check_state(plan, scheme, profile).values()
@@ -181,18 +182,15 @@ def _verify_march(plan: Plan, solve: Callable[[Plan, Pulse], _Answer], monitor: 
         answers[name] = solve(each, monitor.pulse)
     changes = _changes(answers, {name: (each.factor, each.against) for name, each in finer.items()})
     settings = {name: each.setting for name, each in finer.items()}
-    if isinstance(plan.grid, PhaseGrid):
-        # The fitted interfaces' error wanders with the cut-off, so two cut-offs can agree by
-        # chance. Their residual shows it anyway, doubled as a transmission is an amplitude squared.
-        fit = {"interfaces": 2 * plan.grid.misfit}
-        changes = {name: fit | each for name, each in changes.items()}
+    if (error := plan.grid.interface_error) is not None:
+        changes = {name: {"interfaces": error} | each for name, each in changes.items()}
         settings["interfaces"] = settings["cutoff"]
     warnings = plan_warnings(plan) + answers["base"].warnings
     report = _report(answers["base"], changes, settings, plan.tolerance)
     return report | {"grid": plan.describe(), "warnings": list(map(str, warnings))}
 
 
-def _of_curve(curve: Curve, biases: list[float], end: float, device: Device) -> _Answer:
+def _of_curve(curve: Curve, biases: list[float], end: float) -> _Answer:
     """The currents at `biases`, of which the last leads, and the peak and valley before `end`."""
 
     def current(place: Place) -> float:
@@ -200,7 +198,7 @@ def _of_curve(curve: Curve, biases: list[float], end: float, device: Device) -> 
             raise NotSteadyError(
                 f"The steady solver did not converge at {place.bias:.4g} V. Try `wigner iv`."
             )
-        keep_worst(warnings, doubts(state, device), f"At {place.bias:.4g} V: ")
+        note_doubts(warnings, state, curve.device)
         return state.current * AMPS_PER_CM2
 
     warnings = Warnings()
@@ -230,7 +228,7 @@ def _verify_steady(config: Config, monitor: Monitor) -> Report:
         "iteration": replace(usual, iteration=usual.iteration / 10),
     }
     own = [config.bias.voltage] * bool(config.bias.voltage and not sweep.at)
-    listed = listed_biases(sweep, 1) if sweep.at or (sweep.step and sweep.to is not None) else []
+    listed = listed_biases(sweep, 1) if are_listed(sweep) else []
     answers, end = {}, max(sweep.at, key=abs) if sweep.at else sweep.to
     for index, (name, resolution) in enumerate(resolutions.items()):
         monitor.progress(index / len(resolutions), f"{name} curve")
@@ -238,7 +236,7 @@ def _verify_steady(config: Config, monitor: Monitor) -> Report:
         end = curve.end(-1 if config.bias.voltage < 0 else 1) if end is None else end
         # By way of zero, so that the config's own bias is reached from equilibrium.
         biases = listed + [0.0] * bool(listed and own) + own or [end]
-        answers[name] = _of_curve(curve, biases, end, device)
+        answers[name] = _of_curve(curve, biases, end)
     # Each change is scaled up by what the refined curve has left. The zones' error can be of first
     # order, which leaves a half. The others are of second order at least, but wander.
     sources = dict.fromkeys(("cells", "zones", "energies", "iteration"), (2.0, "base"))

@@ -5,10 +5,10 @@ from contextlib import contextmanager
 from functools import partial
 
 from wigner_cli.config.doubts import assumptions
-from wigner_cli.config.editions import in_todays_keys
 from wigner_cli.config.loading import revised
-from wigner_cli.config.models import EDITION, Config, edition_of, resolved
+from wigner_cli.config.models import Config, edition_of, resolved
 from wigner_cli.errors import InputError
+from wigner_cli.legacy import EDITION, in_todays_keys
 from wigner_cli.monitor import Monitor
 from wigner_cli.results.writer import Destination, Writer, claim, earlier_edition
 

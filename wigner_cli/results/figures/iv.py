@@ -11,13 +11,12 @@ from wigner_cli.errors import InputError
 from wigner_cli.physics.measurement import Measurement
 from wigner_cli.results.curves import Leg, area_of, legs, parameter_label
 from wigner_cli.results.figures.lines import after_turn_on, current_axis, label
-from wigner_cli.results.figures.style import colour, current_unit, legend, plain
+from wigner_cli.results.figures.style import FEW_POINTS, colour, current_unit, legend, plain
 from wigner_cli.results.reader import Stored
 from wigner_cli.results.tables import require
 
 _MARKS = {"oscillating": "s", "unsettled": "X", "unresolved": "D"}
 _SYMBOLS = "o^x+v*ph"  # of measured curves
-_FEW_POINTS = 45
 _CYCLES_SHOWN = 3
 
 
@@ -71,26 +70,22 @@ def _per_area(measured: Measurement, stored: Stored) -> Real:
     )
 
 
-def _voltage(leg: Leg) -> Real:
-    return leg.columns.get("diode_voltage", leg.columns["bias"])
-
-
 def _leg(
     axes: Axes, leg: Leg, before: Leg | None, unit: float, shade: str, text: str, both_ways: bool
 ) -> None:
     voltage, current, status = (
-        _voltage(leg),
+        leg.voltage,
         leg.columns["current"] / unit,
         leg.columns.get("status"),
     )
     line = {"down": "--", "unstable": ":"}.get(leg.direction, "-") if both_ways else "-"
     marker = {"up": ">", "down": "<"}.get(leg.direction, ".") if both_ways else "o"
-    marker *= status is not None and len(status) <= _FEW_POINTS
+    marker *= status is not None and len(status) <= FEW_POINTS
     face = "w" if both_ways and leg.direction == "down" else shade
     axes.plot(voltage, current, line + marker, color=shade, label=text, mfc=face, ms=3)
     if before and leg.direction != "unstable":  # join the two ways at the turn
         last = before.columns["current"][-1] / unit
-        axes.plot([_voltage(before)[-1], voltage[0]], [last, current[0]], line, color=shade)
+        axes.plot([before.voltage[-1], voltage[0]], [last, current[0]], line, color=shade)
     known = axes.get_legend_handles_labels()[1]
     for name, symbol in _MARKS.items():
         if status is not None and (rows := status == name).any():
@@ -109,7 +104,7 @@ def _leg(
 def _orbit(axes: Axes, stored: Stored, unit: float, shade: str, text: str) -> None:
     """A run's path, with its last periods drawn out if it has any."""
     time, rows = stored["time"], after_turn_on(stored)
-    voltage = stored["diode_voltage" if "diode_voltage" in stored else "bias"]
+    voltage = stored.voltage
     current = stored["current"] / unit
     swing = stored.record.get("oscillation") or {}
     frequency = swing.get("frequency_GHz") or stored.config["bias"].get("frequency")

@@ -39,7 +39,7 @@ class _Bands:
 
 def _when(stored: Stored, time: float) -> str:
     span, name = time_unit(stored)
-    voltages = np.atleast_2d(stored["diode_voltage" if "diode_voltage" in stored else "bias"])[0]
+    voltages = np.atleast_2d(stored.voltage)[0]
     return f"{time / span:.4g} {name}, {np.interp(time, stored['time'], voltages):.3g} V"
 
 
@@ -55,7 +55,7 @@ def _state(stored: Stored, moment: Moment) -> _Bands:
             peaks = [curve["peak"]["bias_V"] for curve in describe_curves(stored) if curve["peak"]]
             bias = peaks[0] if peaks else float(stored["bias"][np.isfinite(stored["current"])][-1])
         row = int(points_near(stored, bias)[0])
-        voltage = stored["diode_voltage" if "diode_voltage" in stored else "bias"][row]
+        voltage = stored.voltage[row]
         fermis = (
             (stored["fermi_left"][row], stored["fermi_right"][row])
             if "fermi_left" in stored

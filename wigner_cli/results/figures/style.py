@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from wigner_cli.results.reader import Stored
 
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+FEW_POINTS = 45  # that can each have a marker
 PANEL_INCHES = (4.4, 3.2)
 SETTINGS: dict[Any, Any] = {
     "axes.prop_cycle": f"cycler(color={_COLOURS})",  # told apart by the colour-blind too

@@ -11,7 +11,7 @@ from wigner_cli.errors import InputError
 from wigner_cli.results import tables
 from wigner_cli.results.curves import is_along_curve, legs, parameter_label
 from wigner_cli.results.figures.lines import common_area, label
-from wigner_cli.results.figures.style import legend, plain, second_scale
+from wigner_cli.results.figures.style import FEW_POINTS, legend, plain, second_scale
 from wigner_cli.results.reader import Stored
 
 # By column: the title, its unit in the column's, and the same for the device's area.
@@ -28,7 +28,6 @@ TITLES: dict[str, tuple[str, float, tuple[str, float] | None]] = {
     "curvature_per_V": ("Curvature at 0 V (1/V)", 1.0, None),
 }
 SLOPES = {"conductance": "conductance_S_cm2", "capacitance": "capacitance_F_cm2"}
-_FEW_POINTS = 45
 _DECADES = 30.0  # a ratio of values from which their axis is logarithmic
 Line = tuple[Any, Real, str, str]
 """x, y, its label and its style."""
@@ -56,7 +55,7 @@ def draw(axes: Axes, files: list[Stored], name: str) -> None:
             ("Bias (V)", _of_points(stored, name)) if is_curve else _of_rows(stored, name)
         )
         for x, y, text, style in lines:
-            marker = "o" * (len(y) <= _FEW_POINTS)
+            marker = "o" * (len(y) <= FEW_POINTS)
             axes.plot(x, y / unit, style + marker, ms=3, label=label(files, stored, text))
             sizes += y[np.isfinite(y)].tolist()
         axes.set(xlabel=along, ylabel=title)
@@ -74,10 +73,7 @@ def _of_points(stored: Stored, name: str) -> Iterator[Line]:
     tables.require(stored, "capacitance", "slopes. `wigner iv` and `wigner ac` give them")
     found = [leg for leg in legs(stored) if leg.direction != "unstable"]
     for leg in found:
-        values, voltage = (
-            leg.columns[dataset].copy(),
-            leg.columns.get("diode_voltage", leg.columns["bias"]),
-        )
+        values = leg.columns[dataset].copy()
         for ends in stored.record.get("bistable", {}).get(str(leg.curve), []):
             # At a fold both slopes are infinite.
             values[np.abs(leg.columns["bias"][:, None] - ends).min(axis=1) < 1e-3] = np.nan
@@ -85,7 +81,7 @@ def _of_points(stored: Stored, name: str) -> Iterator[Line]:
         text = ", ".join(
             filter(None, (parameter_label(leg.parameters, stored), leg.direction * both))
         )
-        yield voltage, values, text, "--" if both and leg.direction == "down" else "-"
+        yield leg.voltage, values, text, "--" if both and leg.direction == "down" else "-"
 
 
 def _of_rows(stored: Stored, name: str) -> tuple[str, list[Line]]:

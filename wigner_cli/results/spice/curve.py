@@ -63,7 +63,7 @@ def samples_of(stored: Stored) -> Samples:
     left_out = 0
     for leg in (leg for leg in legs(stored) if leg.direction != "unstable"):
         columns = leg.columns
-        voltages = columns.get("diode_voltage", columns["bias"])
+        voltages = leg.voltage
         slopes = columns.get("conductance", np.full(len(voltages), np.nan))
         usable = (columns["status"] == "steady") & (voltages * columns["current"] > 0)
         left_out += int(np.sum(~usable & (columns["bias"] != 0)))

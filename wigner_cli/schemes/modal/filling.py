@@ -3,9 +3,11 @@
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.physics.constants import KINETIC
-from wigner_cli.physics.contacts import Contact, kane_energy
+from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    energy_at,
+)
 from wigner_cli.steady.green import Band
 
 _WAVENUMBERS, _ITERATIONS = 1000, 6
@@ -30,12 +32,12 @@ def _softplus(x: Real) -> tuple[Real, Real]:
 
 def neutral_fermi(device: Device, contact: Contact, bands: Real) -> float:
     """The μ at which these few bands hold the contact's electrons, so that it stays flat."""
-    fermi, top, alpha = contact.fermi, contact.energy_reach(40), contact.nonparabolicity
+    fermi = contact.fermi
     if not device.kane or device.drop:
         return fermi
-    step, wanted = contact.wavenumber(top * (1 + alpha * top)) / _WAVENUMBERS, contact.density
+    step, wanted = contact.top_wavenumber / _WAVENUMBERS, contact.density
     k2 = np.add.outer(((np.arange(_WAVENUMBERS) + 0.5) * step) ** 2, bands[:, 0])
-    energies = kane_energy(KINETIC * k2 / contact.mass, alpha)
+    energies = energy_at(k2, contact.mass, contact.nonparabolicity)
     for _ in range(_ITERATIONS):
         held, slope = map(np.sum, supply(Band(*bands.T), fermi - energies, contact.thermal_energy))
         fermi -= float(np.log(held * step / np.pi / wanted) * held / slope)

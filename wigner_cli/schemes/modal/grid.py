@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from wigner_cli.arrays import Index, Real
 from wigner_cli.physics.device import Device
 from wigner_cli.schemes.grid import Grid, Request
+from wigner_cli.schemes.modal.filling import neutral_fermi
 
 _NOISE = 1e-8
 # Seconds for each band, as a polynomial in its states: for a step, and for a frame with its share
@@ -75,6 +76,9 @@ class ModalGrid(Grid):
     def start_seconds(self) -> float:
         each = _KANE_NODE_CUBE if len(self.bands) > 1 else _PARABOLIC_NODE_CUBE
         return float(np.sum(_FRAMES_TO_START * _FRAME(self.sizes) + each * self.degrees.sum() ** 3))
+
+    def contact_fermi(self, device: Device) -> float:
+        return neutral_fermi(device, device.left, self.bands)
 
     def describe(self) -> dict[str, Any]:
         layout = {name: getattr(self, name).tolist() for name in _LISTS}

@@ -9,9 +9,12 @@ from wigner_cli import limits
 from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
-from wigner_cli.physics.constants import HBAR, KINETIC
-from wigner_cli.physics.contacts import kane_energy
+from wigner_cli.physics.constants import HBAR, USUAL_MASS
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    energy_at,
+    k2_at,
+)
 from wigner_cli.schemes.grid import Request, fastest_rate, fermi_seas, round_step
 from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid
@@ -54,14 +57,14 @@ _TAILS = (7.0, 30.0)  # the least and the most k_B T that are kept above μ
 _SLOW_EV = 0.015  # the range from which a level at the band edge draws its electrons
 _SPREAD = (np.arange(60) + 0.5) / 60
 _PADS_NM = np.geomspace(20.0, 400.0, 33)
-_USUAL_MASS = 0.067
 _ECHO = 1.5  # a pad's least length, in thermal coherence lengths
 _LEAST_BIAS = 0.05  # of the largest, below which a current is a small share of the curve
 _NOTCH_EV = 0.1  # how much deeper than in a lead a bias makes the Fermi sea
 # One μ across a zone adds a conductance that, unlike Drude's, does not fall with frequency. So the
 # zones of a lead are shorter than the steady solver's.
 _ZONES_IN_BULK = 0.3
-_LONGEST_PHASE = 30.0  # kh of one element
+_LONGEST_PHASE, _SPARE_DEGREES = 30.0, 1.5  # kh of one element; and for the shortest ones
+_COUNTED_POINTS = 1000  # for the estimate of the states
 _WIDEST_TURN = 5.8  # between any two states in a step. At 2π the absorbers would mix them.
 _LONGEST_STEP_FS = 2.0
 _PER_RELAXATION = 5.0  # a step is a first-order one for the collisions
@@ -166,7 +169,7 @@ def _deepest_notch(device: Device) -> float:
     """The same in a well below the leads, or at a sheet of polarisation charge."""
     stack, leads = device.stack, list(device.regions.leads)
     sheet = 2 * np.pi * np.abs(np.diff(stack.polarisation)).max(initial=0.0)
-    gathered = kane_energy(KINETIC * sheet / stack.mass, stack.nonparabolicity).max()
+    gathered = energy_at(sheet, stack.mass, stack.nonparabolicity).max()
     well = (stack.start + _seas(device))[leads].max() - device.diode.lowest
     return float(max(well, 2 * gathered))
 
@@ -179,7 +182,7 @@ def _pad(device: Device, request: Request, side: int, allowed: float) -> float:
     other = flat_band.leads(device)[1 - side]
     # Above this contact's band edge: they come through both leads, and have gained the bias.
     slowest = contact.fermi - min(lead.fermi, other.fermi - least)
-    scale = np.sqrt(_USUAL_MASS / device.stack.mass[-side])
+    scale = np.sqrt(USUAL_MASS / device.stack.mass[-side])
     lengths = np.append(
         _PADS_NM[_PADS_NM * scale >= _ECHO * contact.coherence_length], _PADS_NM[-1]
     )
@@ -207,8 +210,8 @@ def _wavenumbers(device: Device, request: Request, walls: Real, headroom: float)
         gains = [-min(request.biases) * (first < falls[1]), max(request.biases) * (last > falls[0])]
         energy = sea + headroom + max(*gains, 0.0)
         height = (np.maximum(stack.start, stack.end)[here] - stack.lowest) * inside
-        kinetic = np.maximum(energy * (1 + stack.nonparabolicity[here] * energy), height)
-        found.append(np.sqrt(stack.mass[here] / KINETIC * kinetic).max())
+        travelling = k2_at(energy, stack.mass[here], stack.nonparabolicity[here])
+        found.append(np.sqrt(np.maximum(travelling, k2_at(height, stack.mass[here], 0.0)).max()))
     return np.array(found)
 
 
@@ -220,17 +223,17 @@ def _elements(walls: Real, wavenumbers: Real) -> tuple[Real, Index]:
     starts = [
         np.linspace(*ends, n + 1)[:-1] for ends, n in zip(pairwise(walls), counts, strict=True)
     ]
-    degrees = np.ceil(each / 2 + np.cbrt(each) + 1.5).astype(int)
+    degrees = np.ceil(each / 2 + np.cbrt(each) + _SPARE_DEGREES).astype(int)
     return np.append(np.concatenate(starts), walls[-1]), degrees
 
 
 def _sizes(device: Device, request: Request, walls: Real, bands: Real, headroom: float) -> Index:
     """By Weyl's count, with the bias falling in the middle of the active layers."""
     stack, middle = device.stack, sum(device.regions.active) / 2
-    x = np.linspace(walls[0], walls[-1], 1000)
+    x = np.linspace(walls[0], walls[-1], _COUNTED_POINTS)
     here, bias = stack.slice_at(x), max(request.biases, key=abs)
     energy = _seas(device)[here] + headroom + abs(bias) * ((x > middle) == (bias > 0))
-    k2 = stack.mass[here] / KINETIC * energy * (1 + stack.nonparabolicity[here] * energy)
+    k2 = k2_at(energy, stack.mass[here], stack.nonparabolicity[here])
     counts = np.sqrt(np.maximum(k2 - bands[:, :1], 0)).sum(axis=1) * (x[1] - x[0]) / np.pi
     return np.asarray(np.maximum(np.ceil(counts), FEWEST_STATES), int)
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.collisions import softness
-from wigner_cli.physics.constants import HBAR, KINETIC
-from wigner_cli.physics.contacts import kane_energy
+from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    energy_at,
+)
 from wigner_cli.schemes.modal.electrostatics import Electrostatics
 from wigner_cli.schemes.modal.elements import Elements
 from wigner_cli.schemes.modal.filling import neutral_fermi
@@ -28,12 +30,9 @@ class Model:
         self.outside = (slice(0, inside.start), slice(inside.stop, None))
         self.kt, self.softness = device.left.thermal_energy, softness(device.left.thermal_energy)
         self.bands = [Band(*row) for row in grid.bands]
-        inertia, alpha = (
-            stack.means(values, elements.faces)
-            for values in (stack.mass / KINETIC, stack.nonparabolicity)
-        )
+        mass, alpha = (stack.means(v, elements.faces) for v in (stack.mass, stack.nonparabolicity))
         flat = band_edges(stack, elements)
-        self.edges = [flat + kane_energy(band.k2 / inertia, alpha) for band in self.bands]
+        self.edges = [flat + energy_at(band.k2, mass, alpha) for band in self.bands]
         """Where each band begins, without U."""
 
         self.pads = [Pad.of(device, side, length) for side, length in enumerate(grid.pads(device))]

@@ -15,6 +15,9 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
+from wigner_cli.physics.kane import (
+    k2_at,
+)
 from wigner_cli.schemes.absorber import manolopoulos
 
 # A higher W would need states above those that are kept. This much stops any electron.
@@ -53,7 +56,7 @@ class Pad:
         width = self.length / _SLICES
         absorbers = np.append(self.absorber((np.arange(_SLICES)[::-1] + 0.5) * width), 0.0)
         energy = _ENERGIES + 1j * (absorbers[:, None] + HBAR * self.rate / 2)
-        *inner, lead = np.sqrt(self.mass / KINETIC * energy * (1 + self.alpha * energy))
+        *inner, lead = np.sqrt(k2_at(energy, self.mass, self.alpha))
         slope = np.zeros(len(_ENERGIES), complex)
         for k, tangent in zip(inner, np.tan(np.array(inner) * width), strict=True):
             slope = (slope + k * tangent) / (1 - slope * tangent / k)

@@ -7,14 +7,18 @@ from wigner_cli.schemes.grid import Refinement
 from wigner_cli.schemes.modal.grid import ModalGrid
 from wigner_cli.schemes.modal.layout import RULES, choose_grid
 
+_MORE_EV, _FINER, _LONGER = 0.2, 1.2, 1.5  # of the states, of their points, and of the pads
+
 
 def refinements(device: Device, grid: ModalGrid) -> dict[str, Refinement]:
     """Each halves its error at least, so that twice its change bounds the error."""
     request = replace(grid.request, dt=grid.dt)
     rules, pads = RULES[request.accuracy], grid.pads(device)
-    more = replace(rules, lost=rules.lost / 4, spare=rules.spare + 0.2, points=1.2 * rules.points)
+    more = replace(
+        rules, lost=rules.lost / 4, spare=rules.spare + _MORE_EV, points=_FINER * rules.points
+    )
     halved = replace(request, dt=grid.dt / 2)
-    longer = replace(request, padding=1.5 * max(pads))
+    longer = replace(request, padding=_LONGER * max(pads))
     grids = {
         # More states need a shorter step, so they are compared with the halved one.
         "states": choose_grid(device, halved, more),

@@ -11,7 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from wigner_cli.arrays import Real
+from wigner_cli.arrays import Real, mixed
+from wigner_cli.physics.regions import DOPED_SHARE
 from wigner_cli.schemes.grid import fermi_seas
 from wigner_cli.schemes.modal.basis import Basis, bases_for
 from wigner_cli.schemes.modal.filling import supply
@@ -19,11 +20,12 @@ from wigner_cli.schemes.modal.model import Model
 from wigner_cli.schemes.modal.states import rows
 from wigner_cli.schemes.modal.team import Team
 
-_DOPED_SHARE = 0.05  # of the lighter contact's doping
 _SAME_BASIS_EV = 0.001
 _MIXED_BELOW_EV = 0.01
 _LONGEST_STEP_EV = 0.05
 _MOST_BASES, _MOST_ITERATIONS, _MOST_PREDICTIONS, _MEMORY = 8, 60, 40, 8
+_CLEARLY = 10.0  # the ratio at which one change is negligible beside another
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ def neutral_guess(model: Model) -> Real:
     stack, elements = model.device.stack, model.elements
     here, flat = stack.slice_at(elements.middles), model.edges[0]
     sea = fermi_seas(stack)[here]
-    doped = stack.doping[here] >= _DOPED_SHARE * min(stack.doping[0], stack.doping[-1])
+    doped = stack.doping[here] >= DOPED_SHARE * min(stack.doping[0], stack.doping[-1])
     level = np.interp(elements.x, elements.x[doped], -(flat + sea)[doped])
     ends = np.interp(model.poisson.share, [0, 1], [-level[0], model.built_in - level[-1]])
     return np.asarray(level + ends)
@@ -64,7 +66,7 @@ def thermal_state(
         potential[model.outside[0]], potential[model.outside[1]] = 0.0, total
     for attempt in range(_MOST_BASES):
         built_for, bases = potential, bases_for(team, model, potential, fermis)
-        moved = np.inf if attempt == _MOST_BASES - 1 else max(_SAME_BASIS_EV, 10 * tolerance)
+        moved = np.inf if attempt == _MOST_BASES - 1 else max(_SAME_BASIS_EV, _CLEARLY * tolerance)
         potential, rhos = _iterate(team, bases, potential, fermis, total, tolerance, moved)
         if rhos:
             break
@@ -95,20 +97,13 @@ def _iterate(
         change = np.zeros(len(potential))
         change[inside] = _predicted(model, levels, (wanted - potential)[inside])
         size, moved = np.abs(change).max(), np.abs(potential + change - start).max()
-        if moved > reach and size < moved / 10:
+        if moved > reach and size < moved / _CLEARLY:
             return potential + change, []
         if size < tolerance or len(tried) == _MOST_ITERATIONS - 1:
             break
         tried.append((potential + change, change))
-        potential = _mixed(tried[-_MEMORY:]) if size < _MIXED_BELOW_EV else potential + change
+        potential = mixed(np.array(tried[-_MEMORY if size < _MIXED_BELOW_EV else -1 :]), _ROUNDING)
     return potential, list(rhos)
-
-
-def _mixed(tried: Sequence[tuple[Real, Real]]) -> Real:
-    """Anderson's mean of the predicted U, with the weights for which the change is least."""
-    ends, changes = map(np.array, zip(*tried, strict=True))
-    weights = np.linalg.lstsq((changes[:-1] - changes[-1]).T, -changes[-1], rcond=1e-10)[0]
-    return np.asarray(ends[-1] + weights @ (ends[:-1] - ends[-1]))
 
 
 def _filled(basis: Basis, potential: Real, fermis: Real) -> tuple[Real, tuple[Real, Real]]:
@@ -136,6 +131,6 @@ def _predicted(model: Model, levels: Sequence[tuple[Real, Real]], misfit: Real) 
         step = np.linalg.solve(np.eye(len(change)) + response * slope, left_over)
         largest = np.abs(step).max()
         change += step / max(1.0, largest / _LONGEST_STEP_EV)
-        if largest < model.kt / 10:
+        if largest < model.kt / _CLEARLY:
             break
     return change

@@ -18,7 +18,17 @@ from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.device import Device
 from wigner_cli.physics.poisson import Cells
 
-_BOX_NM = 250.0
+WAVES_OF_CUTOFF = 0.8
+"""The share of the force's cut-off that a basis needs. The window leaves nothing beyond it."""
+
+EMPTY_KT = 25.0
+"""Above μ, where a filling is far below any grid's noise."""
+
+_BOX_NM, _MARGIN_NM = 250.0, 20.0
+_SHIFT_EV, _LONGEST_STEP_EV = 0.1, 0.05  # how far levels move in one iteration, and in one step
+_MOST_ITERATIONS, _AT_REST_EV = 60, 1e-6
+_MOST_PREDICTIONS, _CLOSE_KT, _CLOSE = 40, 1e-3, 0.05  # a prediction is no better than that share
+_BLOCK = 4096  # points at once, for the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +57,7 @@ class ThermalState:
         reach: float,
     ) -> None:
         self._device, self._nodes = device, nodes
-        self._boxes = list(_boxes(nodes, 0.5 * reach + 20, 0.8 * cutoff))
+        self._boxes = list(_boxes(nodes, reach / 2 + _MARGIN_NM, WAVES_OF_CUTOFF * cutoff))
         self._samples = []
         for box in self._boxes:
             count = 2 * len(box.waves)
@@ -64,7 +74,9 @@ class ThermalState:
             kinetic = KINETIC / device.left.mass * box.waves**2
             energies, vectors = np.linalg.eigh((basis.T * total) @ basis + np.diag(kinetic))
             energies -= device.stack.start[0]
-            count = max(int(np.searchsorted(energies, device.left.energy_reach(25) + 0.1)), 1)
+            count = max(
+                int(np.searchsorted(energies, device.left.energy_reach(EMPTY_KT) + _SHIFT_EV)), 1
+            )
             self._states.append((energies[:count], vectors[:, :count]))
 
     def make_consistent(self, mesh: Cells, inside: slice) -> None:
@@ -72,12 +84,12 @@ class ThermalState:
         nodes = self._nodes[inside]
         potential = self._device.built_in * mesh.share
         bases = [box.basis(self._nodes[box.nodes]) for box in self._boxes]
-        for _ in range(60 if self._device.drop is None else 0):
+        for _ in range(_MOST_ITERATIONS if self._device.drop is None else 0):
             self.fill(nodes, potential)
             intensities = [(b @ v) ** 2 for b, (_, v) in zip(bases, self._states, strict=True)]
             change = self._predict(mesh, inside, potential, intensities)
             potential = potential + change
-            if np.abs(change).max() < 1e-6:
+            if np.abs(change).max() < _AT_REST_EV:
                 break
         self.fill(nodes, potential)
 
@@ -97,15 +109,15 @@ class ThermalState:
 
         coupling = 1 / np.maximum(mesh.elastance, 1e-9)
         change = np.zeros(len(old))
-        for _ in range(40):
+        for _ in range(_MOST_PREDICTIONS):
             charge = electrons(change)
             field = np.diff(old + change, prepend=0.0, append=self._device.built_in) * coupling
-            screening = (charge - electrons(change + 1e-6)) / 1e-6
+            screening = (charge - electrons(change + _AT_REST_EV)) / _AT_REST_EV
             bands = [-coupling[:-1], coupling[:-1] + coupling[1:] + screening, -coupling[1:]]
             step = solve_banded((1, 1), np.array(bands), np.diff(field) - mesh.donors + charge)
             largest = np.abs(step).max()
-            change += step / max(1.0, largest / 0.05)
-            if largest < 1e-3 * contact.thermal_energy + 0.05 * np.abs(change).max():
+            change += step / max(1.0, largest / _LONGEST_STEP_EV)
+            if largest < _CLOSE_KT * contact.thermal_energy + _CLOSE * np.abs(change).max():
                 break
         return change
 
@@ -118,7 +130,7 @@ class ThermalState:
                 self._nodes[box.nodes] + np.multiply.outer([0.5, -0.5], separations)[..., None], 9
             )
             places, index = np.unique(half, return_inverse=True)
-            blocks = np.array_split(places, 1 + len(places) // 4096)
+            blocks = np.array_split(places, 1 + len(places) // _BLOCK)
             waves = np.concatenate([box.basis(block) @ weighted for block in blocks])
             ahead, behind = index.reshape(half.shape)
             parts.append(

@@ -12,6 +12,10 @@ from wigner_cli.schemes.phase_space.scheme import PhaseSpaceScheme
 from wigner_cli.schemes.phase_space.split import layout
 from wigner_cli.schemes.phase_space.thermal import Thermal
 
+_HIGHER, _LONGER = 1.3, 1.45  # the cut-off and the coherence length of a refined run
+# The error over the change. Those two fall at least as the cube, and that of Δt as the square.
+_OF_HIGHER, _OF_LONGER, _OF_HALVED = 1.8, 1.5, 4 / 3
+
 
 def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseGrid:
     if request.scheme == "split":
@@ -43,8 +47,8 @@ def refinements(device: Device, largest_bias: float, grid: PhaseGrid) -> dict[st
 
     asked = grid.request
     nk, split = len(grid.k), asked.scheme == "split"
-    finer = 8 * next_fast_len(int(np.ceil(1.3 * nk / 8)), real=True)
-    longer = 8 * next_fast_len(int(np.ceil(1.45 * nk / 8)), real=True)
+    finer = 8 * next_fast_len(int(np.ceil(_HIGHER * nk / 8)), real=True)
+    longer = 8 * next_fast_len(int(np.ceil(_LONGER * nk / 8)), real=True)
     same = replace(asked, force_modes=None, k_max=grid.k_max, cutoff=grid.cutoff, dt=grid.dt)
     requests = {
         # A higher cut-off needs a shorter step, so it is compared with the halved one.
@@ -69,12 +73,10 @@ def refinements(device: Device, largest_bias: float, grid: PhaseGrid) -> dict[st
     }
     cutoff, coherence = (choose_grid(device, largest_bias, each) for each in requests.values())
     halved = replace(grid, dt=grid.dt / 2, request=replace(asked, renewals=2 * asked.renewals))
-    # A refined run has left, at second order in Δt, a quarter of the error. Of the other two, which
-    # fall at least as the cube, it has left under a half.
     return {
-        "cutoff": Refinement(cutoff, 1.8, f"grid.k_max = {cutoff.k_max:.3g}", "time_step"),
+        "cutoff": Refinement(cutoff, _OF_HIGHER, f"grid.k_max = {cutoff.k_max:.3g}", "time_step"),
         "coherence": Refinement(
-            coherence, 1.5, f"grid.coherence_length = {coherence.coherence_length:.0f}"
+            coherence, _OF_LONGER, f"grid.coherence_length = {coherence.coherence_length:.0f}"
         ),
-        "time_step": Refinement(halved, 4 / 3, f"time.step = {halved.dt:.3g}"),
+        "time_step": Refinement(halved, _OF_HALVED, f"time.step = {halved.dt:.3g}"),
     }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wigner_cli import limits
-from wigner_cli.accuracy import Accuracy
+from wigner_cli.accuracy import TOLERANCE, Accuracy
 from wigner_cli.arrays import Real
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.device import Device
@@ -59,6 +59,11 @@ class PhaseGrid(Grid):
     def padding(self) -> float:
         return float(self.faces[self.inside.start] - self.faces[0])
 
+    @property
+    def interface_error(self) -> float:
+        """It wanders with the cut-off. A transmission is an amplitude squared, which doubles it."""
+        return 2 * self.misfit
+
     def describe(self) -> dict[str, Any]:
         return {
             "scheme": self.request.scheme,
@@ -77,6 +82,11 @@ class PhaseGrid(Grid):
             "faint": self.request.faint,
             "single": self.request.single,
         }
+
+
+def is_faint(accuracy: Accuracy, share: float) -> bool:
+    """Whether a current of this share of the injected flux needs less noise, and can get it."""
+    return accuracy == "standard" and FAINT_NOISE < share < NOISE[accuracy] / TOLERANCE[accuracy]
 
 
 def refuse_if_huge(nx: float, nk: float) -> None:

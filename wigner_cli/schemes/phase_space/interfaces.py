@@ -28,9 +28,23 @@ from wigner_cli.physics.force import (
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.transfer import flat_slices, transfer_matrices
 
+_SHARP_EV, _RAISED_EV = 2e-3, 1e-3  # smaller steps scatter too little to matter
+# In 1/K. Waves are small in a barrier and large in a well, so groups are parted sooner at wells.
+_BARRIER_GAP, _WELL_GAP, _LONGEST_GROUP = 40, 10, 60
+_TIE = 1e-3  # between equal gaps the middle one wins
+_INTO_LEAD_NM, _SLICES, _SPARE_COMPONENTS = 1.01, 2.5, 40  # the second is for each 1/K
+_EXACT_NM = 0.05  # slices of the true layers
+
+# The cases that are fitted. Energies crowd towards the band edge, where most electrons are.
 _FIELD = 0.04  # eV/nm, typical of a biased diode
-_TAIL_PENALTY = 0.015
-_ROUGHNESS_PENALTY = 0.003
+_ENERGIES, _BELOW_EV, _LEAST_SPAN_EV = np.linspace(0, 1, 14) ** 1.5, 0.03, 0.1
+# How much each counts: less in a field, at a high energy and below the edge.
+_IN_FIELD, _FADING, _FADING_BELOW_EV = 0.4, 1.5, 0.02
+_USUAL_EV = 0.15  # at which ψ and its slope count alike
+_TAIL_PENALTY, _ROUGHNESS_PENALTY = 0.015, 0.003
+
+_MOST_STEPS, _LONGEST_STEP_EV, _FRACTIONS = 30, 5.0, 0.5 ** np.arange(8)
+_ROUNDING, _NO_GAIN = 1e-7, 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,21 +82,20 @@ def _groups(stack: Stack, cutoff: float) -> list[tuple[int, int]]:
     xi = stack.xi_edges
     slopes = (stack.end - stack.start) / np.diff(xi)
     sharpness = np.abs(stack.start[1:] - stack.end[:-1]) + np.abs(np.diff(slopes)) / cutoff
-    sharp = np.flatnonzero((sharpness > 2e-3) | (np.abs(np.diff(stack.mass)) > 1e-9)) + 1
+    sharp = np.flatnonzero((sharpness > _SHARP_EV) | (np.abs(np.diff(stack.mass)) > 1e-9)) + 1
     if len(sharp) == 0:
         return []
     gaps = np.diff(xi[sharp])
     inside = stack.band_edge((stack.edges[sharp[1:]] + stack.edges[sharp[:-1]]) / 2)
-    barrier = inside > np.minimum(stack.end[sharp[:-1] - 1], stack.start[sharp[1:]]) + 1e-3
-    # Wave functions are small inside a barrier and large in a well: part the groups at wells.
-    looseness = gaps * cutoff / np.where(barrier, 40, 10)
+    barrier = inside > np.minimum(stack.end[sharp[:-1] - 1], stack.start[sharp[1:]]) + _RAISED_EV
+    looseness = gaps * cutoff / np.where(barrier, _BARRIER_GAP, _WELL_GAP)
     groups, pending = [], [(0, len(sharp) - 1)]
     while pending:
         low, high = pending.pop()
-        too_long = (xi[sharp[high]] - xi[sharp[low]]) * cutoff > 60
+        too_long = (xi[sharp[high]] - xi[sharp[low]]) * cutoff > _LONGEST_GROUP
         if high > low and (too_long or looseness[low:high].max() > 1):
             centrality = np.sin(np.linspace(0, np.pi, high - low + 2)[1:-1])
-            cut = low + int(np.argmax(looseness[low:high] * (1 + 1e-3 * centrality)))
+            cut = low + int(np.argmax(looseness[low:high] * (1 + _TIE * centrality)))
             pending += [(low, cut), (cut + 1, high)]
         else:
             groups.append((int(sharp[low]), int(sharp[high])))
@@ -115,14 +128,17 @@ class _Mismatch:
         ratio = np.sqrt(mass / group.reference_mass)
         inner = group.xi_edges[[1, -2]] / ratio
         centre, half = inner.mean(), np.diff(inner)[0] / 2
-        reach = half + max(ringing_length(cutoff), 1.01 * group.stretch[[0, -1]].max() / ratio)
-        count = 2 * int(2.5 * reach * cutoff) + 1
+        reach = half + max(
+            ringing_length(cutoff), _INTO_LEAD_NM * group.stretch[[0, -1]].max() / ratio
+        )
+        count = 2 * int(_SLICES * reach * cutoff) + 1
         self.widths = np.full(count, 2 * reach / count)
         xi = np.cumsum(self.widths) - self.widths / 2 - reach
         side = int(np.ceil(half * cutoff / np.pi + 2))
         self.places = np.arange(-side, side + 1) * np.pi / cutoff
 
-        kappa = (np.arange(int(reach * cutoff) + 40) + 0.5) * cutoff / (int(reach * cutoff) + 40)
+        components = int(reach * cutoff) + _SPARE_COMPONENTS
+        kappa = (np.arange(components) + 0.5) * cutoff / components
         dk = 2 * kappa[0]
         plain_spectrum = 1j * stack_force(group, kappa / ratio) / kappa
         plain_spectrum *= np.exp(1j * kappa * centre)
@@ -147,16 +163,16 @@ class _Mismatch:
     def _aim(self, group: Stack, mass: float, x: Real, ends: Real, highest: float) -> None:
         """Work out the exact matrices, and how much an error in each one counts."""
         floor = min(group.start[0], group.end[-1])
-        span = max(highest - floor, 0.1)
-        above = np.repeat(-0.03 + (span + 0.03) * np.linspace(0, 1, 14) ** 1.5, 3)
-        fields = np.tile([0.0, _FIELD, -_FIELD], 14)
+        span = max(highest - floor, _LEAST_SPAN_EV)
+        above = np.repeat(-_BELOW_EV + (span + _BELOW_EV) * _ENERGIES, 3)
+        fields = np.tile([0.0, _FIELD, -_FIELD], len(_ENERGIES))
 
         def shift(where: Real) -> Real:
             tilt = np.outer(fields, np.clip(where, 0, group.length) - group.length / 2)
             return np.asarray(tilt - (floor + above)[:, None])
 
         def across(edges: Real) -> Real:
-            widths, potential, stiffness = flat_slices(group.resliced(edges), 0.05)
+            widths, potential, stiffness = flat_slices(group.resliced(edges), _EXACT_NM)
             centres = edges[0] + np.cumsum(widths) - widths / 2
             return transfer_matrices(widths, potential + shift(centres), stiffness)[:, -1]
 
@@ -167,10 +183,12 @@ class _Mismatch:
         self.after = np.linalg.inv(across(np.array([group.length - 1, group.length, ends[1]])))
         self.after = self.after @ right
         self.exact = across(group.edges[1:-1]) if len(group.mass) > 2 else np.eye(2)[None]
-        impedance = np.sqrt(KINETIC / mass * 0.15)
+        impedance = np.sqrt(KINETIC / mass * _USUAL_EV)
         units = np.array([[1, impedance], [1 / impedance, 1]])
-        importance = np.where(fields, 0.4, 1.0) / (1 + 1.5 * np.maximum(above, 0) / span) ** 2
-        importance /= 1 + (np.minimum(above, 0) / 0.02) ** 2
+        importance = (
+            np.where(fields, _IN_FIELD, 1.0) / (1 + _FADING * np.maximum(above, 0) / span) ** 2
+        )
+        importance /= 1 + (np.minimum(above, 0) / _FADING_BELOW_EV) ** 2
         importance /= np.linalg.norm(importance) * np.linalg.norm(self.exact * units, axis=(1, 2))
         self.scale = importance[:, None, None] * units
 
@@ -198,12 +216,12 @@ def _fit(group: Stack, mass: float, cutoff: float, highest: float) -> _Fit:
     mismatch = _Mismatch(group, mass, cutoff, highest)
     weights = np.zeros(len(mismatch.places))
     residuals, jacobian, misfit = mismatch(weights)
-    for _ in range(30):
-        step = np.linalg.lstsq(jacobian, -residuals, rcond=1e-7)[0]
+    for _ in range(_MOST_STEPS):
+        step = np.linalg.lstsq(jacobian, -residuals, rcond=_ROUNDING)[0]
         cost = residuals @ residuals
-        if np.sum((jacobian @ step) ** 2) < 1e-4 * cost:
+        if np.sum((jacobian @ step) ** 2) < _NO_GAIN * cost:
             break
-        for fraction in 0.5 ** np.arange(8) / max(1.0, np.abs(step).max() / 5):
+        for fraction in _FRACTIONS / max(1.0, np.abs(step).max() / _LONGEST_STEP_EV):
             trial = mismatch(weights + fraction * step)
             if trial[0] @ trial[0] < cost:
                 weights = weights + fraction * step

@@ -14,15 +14,23 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.kernels import kernel
-from wigner_cli.physics.constants import HBAR, KINETIC, VELOCITY
+from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
+from wigner_cli.schemes.phase_space.equilibrium import EMPTY_KT, WAVES_OF_CUTOFF
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 _BOX_NM = 160.0
-_HEADROOM_EV = 0.4  # of the states that are kept, above the highest that can be filled
-_EMPTY = 25.0  # k_B T above μ
+_FILLED_KT, _HEADROOM_EV = (
+    8.0,
+    0.4,
+)  # of the states that are kept, above the highest that can be filled
 # Where there is next to no charge, n is noise, and g is that of this share of a contact's density.
 _FAINTEST = 1e-5
+# A box reaches so many thermal decay lengths beyond its points, or to the absorber.
+_DECAYS, _SPARE_NM, _LEAST_REACH_NM, _UNABSORBED = 4, 10.0, 28.0, 0.7
+_WIDEST_ANGLE = 2.5  # the splitting's factor has a pole at π
+_BRACKET_KT, _MOST_STEPS, _CLOSE_KT = 60.0, 80, 1e-7
+_SERIES_BELOW = -9  # where two terms give ln(1 + eˣ) to 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +70,10 @@ class LocalEquilibrium:
         self.inside = slice(
             *map(int, np.searchsorted(xi, grid.faces[[grid.inside.start, grid.inside.stop]]))
         )
-        fastest = max(side.wavenumber(side.energy_reach(1)) for side in (device.left, device.right))
-        decay = HBAR * VELOCITY / device.left.mass * fastest / (np.pi * device.left.thermal_energy)
-        reach = int(min(max(4 * decay + 10, 28.0), 0.7 * grid.coherence_length) / spacing)
+        speed = max(device.left.typical_speed, device.right.typical_speed)
+        decay = HBAR * speed / (np.pi * device.left.thermal_energy)
+        needed = max(_DECAYS * decay + _SPARE_NM, _LEAST_REACH_NM)
+        reach = int(min(needed, _UNABSORBED * grid.coherence_length) / spacing)
         inside = np.arange(len(xi))[self.inside]
         self._boxes = []
         self._lower: list[tuple[Real, Real]] = []
@@ -73,13 +82,15 @@ class LocalEquilibrium:
         for own in np.array_split(inside, int(len(inside) * spacing / _BOX_NM) + 1):
             points = slice(max(own[0] - reach, 0), min(own[-1] + 1 + reach, len(xi)))
             count = points.stop - points.start
-            shortest = 0.8 * min(grid.cutoff, 2 * grid.k_max)
+            shortest = WAVES_OF_CUTOFF * min(grid.cutoff, 2 * grid.k_max)
             waves = (
                 np.arange(min(int(shortest * count * spacing / np.pi) + 1, count)) * np.pi / count
             )
             basis = np.cos(np.outer(np.arange(count) + 0.5, waves))
             kinetic = KINETIC / device.left.mass * (waves / spacing) ** 2
-            half = np.minimum(np.abs(kinetic[:, None] - kinetic) * lattice.dt / (2 * HBAR), 2.5)
+            half = np.minimum(
+                np.abs(kinetic[:, None] - kinetic) * lattice.dt / (2 * HBAR), _WIDEST_ANGLE
+            )
             splitting = np.cos(half) / np.sinc(half / np.pi)
             basis /= np.linalg.norm(basis, axis=0)
             self._boxes.append(_Box(points, slice(own[0], own[-1] + 1), basis, kinetic, splitting))
@@ -92,7 +103,7 @@ class LocalEquilibrium:
             energies, vectors = np.linalg.eigh(hamiltonian + np.diag(box.kinetic))
             highest = total[box.own][scatters[box.own]].max(initial=energies[0])
             count = np.searchsorted(
-                energies, highest + self._contact.energy_reach(8) + _HEADROOM_EV
+                energies, highest + self._contact.energy_reach(_FILLED_KT) + _HEADROOM_EV
             )
             self._lower.append((energies[:count], box.basis @ vectors[:, :count]))
 
@@ -126,25 +137,25 @@ def fill_levels(levels: Real, waves: Real, wanted: Real, filled: Real) -> int:
     """
     fermi, most = levels[0], 1
     for i in range(len(wanted)):
-        low, high, total, count = levels[0] - 60.0, levels[-1] + 60.0, 0.0, 0
-        for _ in range(80):
+        low, high, total, count = levels[0] - _BRACKET_KT, levels[-1] + _BRACKET_KT, 0.0, 0
+        for _ in range(_MOST_STEPS):
             total = slope = 1e-300
             count = 0
-            while count < len(levels) and (count == 0 or levels[count] < fermi + _EMPTY):
+            while count < len(levels) and (count == 0 or levels[count] < fermi + EMPTY_KT):
                 depth = fermi - levels[count]
-                if depth > _EMPTY:
+                if depth > EMPTY_KT:
                     share, rate = depth, 1.0
                 else:
                     boltzmann = math.exp(depth)
                     series = boltzmann * (1 - boltzmann / 2)
-                    share = math.log1p(boltzmann) if depth > -9 else series
+                    share = math.log1p(boltzmann) if depth > _SERIES_BELOW else series
                     rate = boltzmann / (1 + boltzmann)
                 filled[i, count] = share * waves[i, count]
                 total += filled[i, count] * waves[i, count]
                 slope += rate * waves[i, count] ** 2
                 count += 1
             step = math.log(wanted[i] / total) * total / slope
-            if not abs(step) > 1e-7:
+            if not abs(step) > _CLOSE_KT:
                 break
             low, high = (fermi, high) if step > 0 else (low, fermi)
             fermi = fermi + step if low < fermi + step < high else (low + high) / 2

@@ -12,6 +12,8 @@ from wigner_cli.physics.stack import Stack
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
 from wigner_cli.schemes.phase_space.term import Call, Host, Term
 
+_EMPTY = 1e-5  # of the largest density, which is about the grid's noise
+
 
 class Relaxation(Term):
     def __init__(self, scattering: Scattering, stack: Stack, grid: PhaseGrid) -> None:
@@ -69,7 +71,7 @@ def local_target(left: Real, right: Real, position: Real) -> Real:
 def equilibrium_target(f: Real, fallback: Real) -> Real:
     """(k, x): `f` at unit sum. Where it is all but empty, f/n is noise and `fallback` serves."""
     totals = f.sum(axis=0)
-    filled = totals > 1e-5 * totals.max()
+    filled = totals > _EMPTY * totals.max()
     return np.where(filled, f / np.where(filled, totals, 1.0), fallback)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from wigner_cli.accuracy import Accuracy
 from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.device import Device, Packet
+from wigner_cli.physics.regions import is_lighter
 from wigner_cli.schemes.grid import Request, fastest_rate
 from wigner_cli.steady.flat_band import between_leads
 
@@ -15,6 +16,15 @@ _STEP_FRACTION: dict[Accuracy, float] = {"draft": 0.2, "standard": 0.1, "fine": 
 _RESONANCE_SPAN_NM = 12.0
 _BENT_NM = 40.0
 _ECHO = 3.0  # decay lengths. At half as many, a full cap adds a false current of 1e-4 of its flux
+_FILLED_KT, _PACKET_REACH, _TAILS = 10.0, 2.5, 1.3  # the second is five deviations of k
+_UNDOPED = 0.2  # of the contacts' doping
+_KEPT = 0.4  # about the share of Y at which the absorber begins to tell
+# The absorber begins beyond the barriers' own correlations, and is so many waves wide that it does
+# not reflect. Its caps bound the cost, where so few electrons are that slow or that coherent.
+_EARLIEST_NM, _BEYOND_NM, _NARROWEST_NM = 22.0, 8.0, 72.0
+_WAVES, _WIDEST_SLOW_NM, _COHERENCES, _WIDEST_COLD_NM = 18, 200.0, 1.5, 100.0
+_DECAYS, _FAINT_DECAYS = 5.0, 8.0  # thermal coherence lengths within Y
+_SHORT, _NEAR_INFLOW = 0.8, 0.85  # of what a rule asks, below which a user's value gets a warning
 
 
 @dataclass(frozen=True)
@@ -33,12 +43,17 @@ class Scales:
     echo: float
     """How far from such a step the Fermi sea that it reflects is still correlated with it."""
 
+    @property
+    def least_k(self) -> float:
+        """A grid's k_max, which leaves room for the tails beyond `classical_k`."""
+        return _TAILS * self.classical_k
+
     def absorber(self, end: float) -> tuple[float, float]:
         return self.absorber_start * end / self.absorber_end, end
 
     def padding(self, coherence_length: float) -> float:
         """Lead that keeps correlations with a resonance or a junction off the inflow planes."""
-        beyond_junction = min(self.echo, 0.4 * coherence_length) - self.junction
+        beyond_junction = min(self.echo, _KEPT * coherence_length) - self.junction
         return max(0.0, (coherence_length - self.clearance) / 2, beyond_junction)
 
 
@@ -53,7 +68,7 @@ def scales(device: Device, largest_bias: float, request: Request) -> Scales:
         clearance = 2 * min(first, length - last) + min(span, _RESONANCE_SPAN_NM)
 
     # Space charge bends the band, and so makes states, across the undoped part as well.
-    undoped = np.flatnonzero(stack.doping < 0.2 * min(stack.doping[0], stack.doping[-1]))
+    undoped = np.flatnonzero(stack.doping < _UNDOPED * min(stack.doping[0], stack.doping[-1]))
     if device.drop is None and stack.structure is not None and len(undoped):
         bent = stack.xi_edges[undoped[-1] + 1] - stack.xi_edges[undoped[0]]
         span = max(span, min(bent, span + _BENT_NM))
@@ -62,12 +77,12 @@ def scales(device: Device, largest_bias: float, request: Request) -> Scales:
     drop = largest_bias + abs(device.built_in)
     if device.injects or not isinstance(device.initial, Packet):
         ends = ((device.left, stack.start[0]), (device.right, stack.end[-1]))
-        energy = max(edge + side.energy_reach(10) for side, edge in ends) + drop
+        energy = max(edge + side.energy_reach(_FILLED_KT) for side, edge in ends) + drop
         k = contact.wavenumber(energy - stack.lowest)
         inner = between_leads(device)
         if inner is not device:  # the barriers meet only their leads' electrons, however full a cap
             ends = ((inner.left, inner.stack.start[0]), (inner.right, inner.stack.end[-1]))
-            energy = max(edge + side.energy_reach(10) for side, edge in ends)
+            energy = max(edge + side.energy_reach(_FILLED_KT) for side, edge in ends)
             energy += largest_bias + abs(inner.built_in)
         for side, _ in ends:
             coherence = max(coherence, side.coherence_length)
@@ -77,16 +92,17 @@ def scales(device: Device, largest_bias: float, request: Request) -> Scales:
         mean = contact.wavenumber(
             launch - stack.lowest + KINETIC * packet.wavenumber**2 / contact.mass
         )
-        k = max(k, mean + 2.5 / packet.width)
+        k = max(k, mean + _PACKET_REACH / packet.width)
         energy = max(energy, stack.lowest + KINETIC * k**2 / contact.mass)
         coherence = max(coherence, length)  # parts of a packet can meet again from anywhere
         if not device.injects and energy < min(stack.start[0], stack.end[-1]):
             clearance = np.inf  # it never reaches the ends
 
-    start = max(22.0, coherence, span + min(8 + 0.4 * span, 16.0))
-    width = max(72.0, min(18 * wavelength, 200.0), min(1.5 * coherence, 100.0))
+    start = max(_EARLIEST_NM, coherence, span + min(_BEYOND_NM + _KEPT * span, 2 * _BEYOND_NM))
+    for_slow, for_cold = _WAVES * wavelength, _COHERENCES * coherence
+    width = max(_NARROWEST_NM, min(for_slow, _WIDEST_SLOW_NM), min(for_cold, _WIDEST_COLD_NM))
     # Cutting a cold Fermi sea's correlations short blurs its edge, on which a small current hangs.
-    lengths, most = (8.0, _LENGTH_FACTOR["fine"]) if request.faint else (5.0, 1.0)
+    lengths, most = (_FAINT_DECAYS, _LENGTH_FACTOR["fine"]) if request.faint else (_DECAYS, 1.0)
     factor = max(_LENGTH_FACTOR[accuracy], min(lengths * coherence / (start + width), most))
     start, width = factor * start, factor * width
     step, junction = _STEP_FRACTION[accuracy] / fastest_rate(device), _nearest_junction(device)
@@ -98,21 +114,21 @@ def _nearest_junction(device: Device) -> float:
     stack = device.stack
     if device.drop is not None or not device.injects:
         return np.inf
-    left, right = (np.flatnonzero(stack.doping < stack.doping[end] / 1.3) for end in (0, -1))
+    left, right = (np.flatnonzero(is_lighter(stack.doping, stack.doping[end])) for end in (0, -1))
     edges = stack.xi_edges
     return float(min([*edges[left], *(edges[-1] - edges[right + 1])], default=np.inf))
 
 
 def coherence_warnings(wanted: Scales, request: Request, reach: float, padding: float) -> list[str]:
     warnings = []
-    if reach < 0.8 * wanted.absorber_end:
+    if reach < _SHORT * wanted.absorber_end:
         warnings.append(
             f"The absorber is too short: correlations end at {reach:.0f} nm and this device needs"
             f" {wanted.absorber_end:.0f} nm. The current can be 10 % off. Raise grid.nk or"
             " grid.coherence_length, or leave them out."
         )
-    near_junction = padding + wanted.junction < 0.8 * min(wanted.echo, 0.4 * reach)
-    if near_junction or 2 * padding + wanted.clearance < 0.85 * reach:
+    near_junction = padding + wanted.junction < _SHORT * min(wanted.echo, _KEPT * reach)
+    if near_junction or 2 * padding + wanted.clearance < _NEAR_INFLOW * reach:
         key = "grid.nx" if request.padding is None else "grid.padding"
         warnings.append(
             "Correlations with a resonance or a junction can reach the inflow plane: the padding"

@@ -14,6 +14,7 @@ import numpy as np
 
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Complex, Real, State
+from wigner_cli.legacy import with_series_columns
 from wigner_cli.notices import Warnings, sized
 from wigner_cli.physics import poisson
 from wigner_cli.physics.constants import HBAR, KINETIC, VELOCITY
@@ -24,9 +25,12 @@ from wigner_cli.schemes.phase_space.equilibrium import ThermalState
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
 from wigner_cli.schemes.phase_space.local_equilibrium import Lattice, LocalEquilibrium
 from wigner_cli.schemes.phase_space.term import Term
-from wigner_cli.schemes.terminals import CIRCUIT
 
-_DEEPEST_SEA_EV = 20.0
+_DEEPEST_SEA_EV, _GROWN = 20.0, 10  # beyond both, f has diverged
+_FINEST_FIRST = 10.0  # 1/nm: the first state needs no shorter waves
+# Weight beyond this share of k_max gets a warning, from a share of the tolerance. Good grids have
+# up to the third. A device that has emptied is measured against the fourth, of its usual density.
+_RIM, _OF_TOLERANCE, _USUAL_RIM, _EMPTIED = 0.9, 0.1, 1e-3, 0.1
 
 
 class PhaseSpaceScheme(Scheme):
@@ -167,7 +171,7 @@ class PhaseSpaceScheme(Scheme):
             self.start(self.uniform())
         else:
             grid = self.grid
-            cutoff = min(grid.cutoff, 2 * grid.k_max, 10.0)
+            cutoff = min(grid.cutoff, 2 * grid.k_max, _FINEST_FIRST)
             thermal = ThermalState(self.device, grid.potential, cutoff, grid.nodes, grid.y[-1])
             thermal.make_consistent(self.cells, grid.inside)
             self.start(self.from_correlation(thermal.correlation(grid.y)))
@@ -209,9 +213,7 @@ class PhaseSpaceScheme(Scheme):
     def restore(self, state: State) -> None:
         self.collisions.restore(state)
         self._enlist_collisions()
-        memory = state["memory"]
-        if len(memory) < terminals.COLUMNS:  # the first edition had nothing in series
-            memory = np.append(memory, memory[list(CIRCUIT[:2])])
+        memory = with_series_columns(state["memory"], terminals.COLUMNS)
         self.f[:], self._memory[:], self._age = state["f"], memory, int(state.get("age", 0))
         self._refresh()
         self._densities[:] = state["densities"]
@@ -219,15 +221,15 @@ class PhaseSpaceScheme(Scheme):
 
     def is_bounded(self) -> bool:
         full = self.device.left.mass / (2 * np.pi * KINETIC) * _DEEPEST_SEA_EV
-        bound = full + 10 * self._first_size
+        bound = full + _GROWN * self._first_size
         return bool(-bound < self.f.min() and self.f.max() < bound)
 
     def doubts(self, usual_density: float, usual_current: float) -> Warnings:
         grid = self.grid
         weight = np.abs(self.f[:, grid.inside]).mean(axis=1) * self._weight
-        rim = weight[np.abs(grid.k) > 0.9 * grid.k_max].sum()
-        rim /= max(weight.sum(), usual_density / 10)
-        if not rim > max(TOLERANCE[grid.request.accuracy] / 10, 1e-3):
+        rim = weight[np.abs(grid.k) > _RIM * grid.k_max].sum()
+        rim /= max(weight.sum(), _EMPTIED * usual_density)
+        if not rim > max(_OF_TOLERANCE * TOLERANCE[grid.request.accuracy], _USUAL_RIM):
             return {}
         text = (
             f"{rim:.2%} of the Wigner function's weight lies near k_max, where it aliases. Raise"

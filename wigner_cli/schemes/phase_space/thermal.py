@@ -16,6 +16,9 @@ from wigner_cli.schemes.phase_space.term import Host, Source, Term
 
 RENEWAL_FS: dict[Accuracy, float] = {"draft": 48.0, "standard": 36.0, "fine": 16.0}
 _REBASE_EV = 0.03
+_SCATTERS = (
+    0.2  # of the largest rate. Where it is less, in a barrier, g needs no states of its own.
+)
 _SPARE_COLUMNS = 16
 
 
@@ -62,5 +65,5 @@ class Thermal(Term):
             if not np.array_equal(known, self._renewed_for):
                 potential, density, base = self._renewed_for
                 if not np.array_equal(base, self._equilibrium.base):
-                    self._equilibrium.rebase(base, self._gain > 0.2 * self._gain.max())
+                    self._equilibrium.rebase(base, self._gain > _SCATTERS * self._gain.max())
                 self._equilibrium.tabulate(potential, density, self._gain, self._source.gains)

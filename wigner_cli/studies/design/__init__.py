@@ -11,8 +11,6 @@ from typing import Any
 import numpy as np
 
 from wigner_cli.arrays import Real
-from wigner_cli.config.build import build_device
-from wigner_cli.config.doubts import model_warnings
 from wigner_cli.config.free import Bounded, bounded_keys
 from wigner_cli.config.loading import as_given
 from wigner_cli.config.models import Config
@@ -25,7 +23,7 @@ from wigner_cli.results.ownership import claim_output, signed
 from wigner_cli.studies.design.appraisal import Appraisal, appraise
 from wigner_cli.studies.design.search import Figures, Search
 from wigner_cli.studies.design.specification import Specification, specification
-from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+from wigner_cli.studies.iv import refuse_without_injection, steady_warnings
 from wigner_cli.tables import quantities
 
 _DIAGONALS_UP_TO = 3  # thicknesses
@@ -107,7 +105,7 @@ def design(
     wanted = specification(target, require, maximise, minimise, area=area)
     report = _designed(config, keys, wanted, monolayers, monitor)
     if output:
-        write_whole(output, signed(_config_text(report), "#"))
+        write_whole(output, signed(toml_text(report["config"], _notes(report)), "#"))
     return report
 
 
@@ -135,8 +133,7 @@ def _designed(
     for (key, way), other in zip(neighbours, others, strict=True):
         figures = None if isinstance(other, WignerError) else _known(other.figures)
         effects.setdefault(key, {})[way] = figures
-    device = build_device(designed)
-    notes = [*steady_notes(device), *model_warnings(designed, device), *own.warnings.values()]
+    notes = steady_warnings(designed, own.warnings)
     return {
         "met": not wanted.rank(own.figures)[0],
         "values": values,
@@ -147,7 +144,7 @@ def _designed(
         "unmet": [str(clause) for clause in wanted.unmet(own.figures)],
         "one_monolayer": effects,
         "curves": count,
-        "warnings": [*_doubts(keys, values, wanted, own.figures, whole), *map(str, notes)],
+        "warnings": [*_doubts(keys, values, wanted, own.figures, whole), *notes],
         "config": as_given(designed),
     }
 
@@ -208,8 +205,7 @@ def _doubts(
         yield f"{' and '.join(ends)} ended at a bound, so a better design may lie beyond."
 
 
-def _config_text(report: dict[str, Any]) -> str:
+def _notes(report: dict[str, Any]) -> list[str]:
     verdict = "meets" if report["met"] else "DOES NOT meet"
-    notes = [f"# This design {verdict} its specification."]
-    notes += [f"# {name} = {report['figures'][name] or 0:.5g}" for name in report["asked"]]
-    return "\n".join([*notes, "", toml_text(report["config"])])
+    figures = [f"{name} = {report['figures'][name] or 0:.5g}" for name in report["asked"]]
+    return [f"This design {verdict} its specification.", *figures]

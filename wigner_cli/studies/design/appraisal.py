@@ -7,13 +7,13 @@ import numpy as np
 from wigner_cli.config.build import build_device
 from wigner_cli.config.models import Config
 from wigner_cli.monitor import Pulse
-from wigner_cli.notices import Warnings, keep_worst
+from wigner_cli.notices import Warnings
 from wigner_cli.physics.constants import AMPS_PER_CM2, CM2_PER_UM2
 from wigner_cli.results import merits
 from wigner_cli.results.curves import jumps, landmarks
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
-from wigner_cli.steady.doubts import doubts
+from wigner_cli.steady.doubts import note_doubts
 from wigner_cli.steady.zero_bias import near_zero
 
 
@@ -49,7 +49,7 @@ def _of_curve(curve: Curve, config: Config, area: float, warnings: Warnings) -> 
             break
         for index in marks - solved:
             state = curve.state(places[index])
-            keep_worst(warnings, doubts(state, curve.device), f"At {state.bias:.4g} V: ")
+            note_doubts(warnings, state, curve.device)
             current[index] = state.current * AMPS_PER_CM2 if state.converged else current[index]
         solved |= marks
     entry |= merits.of_curve(entry, area) | {"hysteresis_V": None}

@@ -15,23 +15,22 @@ from scipy.optimize import least_squares
 
 from wigner_cli.arrays import Real
 from wigner_cli.config.build import build_device
-from wigner_cli.config.doubts import model_warnings
 from wigner_cli.config.fields import VOLTAGE
 from wigner_cli.config.loading import as_given
 from wigner_cli.config.models import Config
 from wigner_cli.config.writing import toml_text
 from wigner_cli.errors import InputError
 from wigner_cli.monitor import Monitor
-from wigner_cli.notices import Warnings, keep_worst
+from wigner_cli.notices import Warnings
 from wigner_cli.physics.measurement import Measurement
 from wigner_cli.results.files import write_whole
 from wigner_cli.results.ownership import FIGURES, claim_output, signed
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve
-from wigner_cli.steady.doubts import doubts
+from wigner_cli.steady.doubts import note_doubts
 from wigner_cli.steady.states import SteadyState
 from wigner_cli.studies.fit.problem import AREA, Problem
-from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+from wigner_cli.studies.iv import refuse_without_injection, steady_warnings
 from wigner_cli.tables.measured import Reading, read_measurement
 from wigner_cli.words import listed
 
@@ -43,6 +42,12 @@ _MANY = 20  # readings, from which noise can be told from a misfit
 _FLATTENS, _OUTLYING = 3.0, 6.0
 _LEAST_DEVIATION = 1e-3  # the steady solver's own noise
 _FAR_OFF = 30.0  # times the config's own area
+_PER_MEDIAN = 1.4826  # a normal distribution's deviation, over its median size
+_ROUGH, _CLOSE = 1e-2, 1e-3  # two rough fits find the size of the noise, for a close one
+_FIRST_STEP, _UNDETERMINED = 0.1, 0.5  # in a key's logarithm
+_FAINT = 0.05  # of the peak: a misfit of smaller currents counts against that
+_BEYOND_NOISE = 3.0  # a ratio of variances that chance does not give
+_NO_NOISE = (0.075, 0.3)  # misfits that are poor even if they look random: of few readings, of many
 
 
 def fit(
@@ -80,7 +85,7 @@ def fit(
     ]
     report |= {"left_out": measured.left_out, "config": as_given(fitted)}
     if output:
-        write_whole(output, signed(_config_text(report), "#"))
+        write_whole(output, signed(toml_text(report["config"], _notes(report)), "#"))
     if plot:
         from wigner_cli.results.figures import drawing, iv
 
@@ -92,12 +97,10 @@ def fit(
 
 def _span(first: object, last: object) -> tuple[float, float]:
     """With one end alone, the range goes on beyond the other."""
-    ends = []
-    for flag, given, otherwise in (("--from", first, -np.inf), ("--to", last, np.inf)):
-        try:
-            ends.append(otherwise if given is None else VOLTAGE.read(given))
-        except ValueError as error:
-            raise InputError(f"{flag}: {error}") from None
+    ends = [
+        otherwise if given is None else VOLTAGE.read_flag(flag, given)
+        for flag, given, otherwise in (("--from", first, -np.inf), ("--to", last, np.inf))
+    ]
     if first is None and ends[1] < 0:  # as a sweep from zero would
         ends[0] = 0.0
     return min(ends), max(ends)
@@ -105,7 +108,7 @@ def _span(first: object, last: object) -> tuple[float, float]:
 
 def _deviation(residuals: Real) -> float:
     """The standard one, by the median."""
-    return max(1.4826 * float(np.median(np.abs(residuals))), _LEAST_DEVIATION)
+    return max(_PER_MEDIAN * float(np.median(np.abs(residuals))), _LEAST_DEVIATION)
 
 
 def _solved(problem: Problem) -> tuple[Real, bool]:
@@ -116,21 +119,21 @@ def _solved(problem: Problem) -> tuple[Real, bool]:
     for index in (index for index, key in enumerate(problem.keys) if key.key == AREA):
         scale = np.median(problem.current / (start + 1e-300)) + 1e-300
         x[index] = np.clip(x[index] + np.log(scale), *bounds[:, index])
-    for tolerance in (1e-2, 1e-2, 1e-3):
+    for tolerance in (_ROUGH, _ROUGH, _CLOSE):
         found = least_squares(
             problem.residuals,
             x,
             problem.jacobian,
             bounds,
             ftol=tolerance,
-            xtol=1e-3,
-            x_scale=0.1,
+            xtol=_CLOSE,
+            x_scale=_FIRST_STEP,
             loss="cauchy",
             f_scale=_FLATTENS * _deviation(problem.residuals(x)),
             max_nfev=_MOST_EVALUATIONS,
         )
         x = found.x
-        if tolerance > 1e-3:
+        if tolerance > _CLOSE:
             problem.floor = problem.likeliest_floor(x, _trusted(problem, x))
     return x, found.status == 0
 
@@ -155,12 +158,8 @@ def _whole_curve(
     found = (curve.state(place) for end in ends if end for place in curve.chosen(0.0, end))
     states = [state for state in found if state.converged]
     for state in (state for state in states if span[0] <= state.bias <= span[1]):
-        keep_worst(warnings, doubts(state, device), f"At {state.bias:.4g} V: ")
-    return states, [
-        *steady_notes(device),
-        *model_warnings(config, device),
-        *map(str, warnings.values()),
-    ]
+        note_doubts(warnings, state, device)
+    return states, steady_warnings(config, warnings)
 
 
 def _of_units(config: Config, data: Measurement, report: dict[str, Any]) -> list[str]:
@@ -196,20 +195,20 @@ def _judged(problem: Problem, x: Real, *, stopped: bool) -> dict[str, Any]:
                 f" {correlation[i, j]:+.3f}. Any error of the model moves both. Fix one of them."
             )
     for key, value, deviation in zip(keys, x, deviations, strict=True):
-        if deviation > 0.5:
+        if deviation > _UNDETERMINED:
             warnings.append(f"The data do not determine {key.key}. Fix it, or measure further.")
-        elif min(value - key.bounds[0], key.bounds[1] - value) < 1e-3:
+        elif min(value - key.bounds[0], key.bounds[1] - value) < _CLOSE:
             warnings.append(f"{key.key} ended at a limit, so its uncertainty is one-sided at best.")
     # Noise differs from one reading to the next. A misfit does not.
     noise = np.mean(np.diff(residuals[np.argsort(bias)]) ** 2) / 2
     misfit = float(
-        np.sqrt(np.mean(((model - current) / np.hypot(current, 0.05 * problem.peak)) ** 2))
+        np.sqrt(np.mean(((model - current) / np.hypot(current, _FAINT * problem.peak)) ** 2))
     )
     if outliers := problem.bias[~trusted].tolist():
         where = listed([f"{each:g}" for each in outliers])
         warnings.append(f"The readings at {where} V lie far from the others, and hardly count.")
-    chance = _POOR * (6 if len(residuals) >= _MANY else 1.5)
-    poor = bool(stopped or (variance > 3 * noise and misfit > _POOR) or misfit > chance)
+    chance = _NO_NOISE[len(residuals) >= _MANY]
+    poor = bool(stopped or (variance > _BEYOND_NOISE * noise and misfit > _POOR) or misfit > chance)
     if poor:
         warnings.insert(
             0,
@@ -235,10 +234,8 @@ def _judged(problem: Problem, x: Real, *, stopped: bool) -> dict[str, Any]:
     }
 
 
-def _config_text(report: dict[str, Any]) -> str:
-    notes = [f"# Fitted to a measured curve. The fit is {report['quality']}."]
-    for key, value in report["values"].items():
-        notes.append(
-            f"# {key} = {value:.5g} ± {report['uncertainties'][key]:.2g} {report['units'][key]}"
-        )
-    return "\n".join([*notes, "", toml_text(report["config"])])
+def _notes(report: dict[str, Any]) -> list[str]:
+    return [f"Fitted to a measured curve. The fit is {report['quality']}."] + [
+        f"{key} = {value:.5g} ± {report['uncertainties'][key]:.2g} {report['units'][key]}"
+        for key, value in report["values"].items()
+    ]

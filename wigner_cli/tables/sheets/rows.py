@@ -66,7 +66,7 @@ def sheet_of(cells: Cells) -> Sheet:
     if not layers:
         raise TableError("has no row with a known material and a thickness.")
     top = next(
-        (i for i, row in enumerate(rows[: rows.index(layers[-1])]) if is_header(row) and row.line),
+        (i for i, row in enumerate(rows[: rows.index(layers[-1])]) if is_header(row)),
         None,
     )
     if top is not None:
@@ -80,6 +80,10 @@ def sheet_of(cells: Cells) -> Sheet:
     return _Reader(layout, cells).read(
         above, [row for row in body if all(row.cells != each.cells for each in layout.rows)]
     )
+
+
+def _unclear(text: str) -> str:
+    return f"{shown(text)} repeats layers, and it is unclear which. {_HOW_TO_REPEAT}"
 
 
 def _is_units(row: Row) -> bool:
@@ -120,12 +124,7 @@ class _Reader:
                 self._problems += [(row.line, str(problem)) for problem in error.args]
         if self._open:
             row = self._open[0]
-            self._problems.append(
-                (
-                    row.line,
-                    f"{shown(row.text)} repeats layers, and it is unclear which. {_HOW_TO_REPEAT}",
-                )
-            )
+            self._problems.append((row.line, _unclear(row.text)))
         sheet.layers = self._grouped()
         self._check_numbers()
         if self._problems:
@@ -220,10 +219,7 @@ class _Reader:
         if len(counts) > 1 or (
             (stated or vague) and times == 1 and not (parts > 1 and counts) and not self._open
         ):
-            text = (stated or vague)[0]
-            raise ValueError(
-                f"{shown(text)} repeats layers, and it is unclear which. {_HOW_TO_REPEAT}"
-            )
+            raise ValueError(_unclear((stated or vague)[0]))
         if parts == 1:
             return _Entry(row, [self._reader.layer(replace(row, cells=cells))], times)
         cells[place], each = cells[place].strip("()[] "), [list(cells) for _ in range(parts)]
@@ -254,9 +250,7 @@ class _Reader:
             if backwards:
                 self._close()
         elif count or _REPEATS.search(text):
-            raise ValueError(
-                f"{shown(text)} repeats layers, and it is unclear which. {_HOW_TO_REPEAT}"
-            )
+            raise ValueError(_unclear(text))
         elif (
             CONCENTRATION.search(text)
             or re.search(r"(?i)\d\s*(nm|Å|ML|[uμ]m)\b", text)

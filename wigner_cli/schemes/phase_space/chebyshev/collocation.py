@@ -15,6 +15,7 @@ from scipy.fft import dct, dst
 from wigner_cli.arrays import Real
 
 _MAP_ERROR = 1e-5
+_BISECTIONS = 30
 
 
 class Collocation:
@@ -75,7 +76,7 @@ class Collocation:
         rates = -speed * np.linalg.eigvals(self.matrix[1:, 1:])
         rates = np.minimum(rates.real, 0) + 1j * rates.imag
         low, high = 0.0, 3 / np.abs(rates).max()
-        for _ in range(30):
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
             z = middle * rates
             stable = np.abs(1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24).max() <= 1 + 1e-12

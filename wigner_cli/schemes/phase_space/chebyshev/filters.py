@@ -9,13 +9,16 @@ only the advection, to ∂t f̄ = −∂x [v f̄ + (ħ/m) k₀² ∂k f̄]. It a
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.physics.force import ROUNDING_DECAY
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
+
+_HOU_LI_ORDER = 36
 
 
 def hou_li(grid: PhaseGrid) -> Real:
     if "hou-li" not in grid.request.filters:
         return np.ones(len(grid.y))
-    return np.asarray(np.exp(-36 * (grid.y * grid.dk / np.pi) ** 36))
+    return np.asarray(np.exp(-ROUNDING_DECAY * (grid.y * grid.dk / np.pi) ** _HOU_LI_ORDER))
 
 
 def klimas_width(grid: PhaseGrid) -> float:

@@ -24,6 +24,13 @@ from wigner_cli.steady.scattering_states import ScatteringStates
 _TAIL: dict[Accuracy, float] = {"draft": 2.5, "standard": 4.0, "fine": 5.8}
 _OVERSAMPLING = 1.2
 _SPARE_POINTS = 16
+_LEAST_K, _CLEAR_NM = 0.5, 5.0  # for a device without barriers; and between x ± y/2 and an image
+# RK4 is stable up to an angle of 2√2. A cut-off potential overshoots, and space charge adds to it.
+_STABLE_ANGLE, _OVERSHOOT, _SPACE_CHARGE_EV, _OF_LIMIT = 2.8, 1.2, 0.1, 0.8
+_SHARPER, _SHARPEST = 1.5, 20.0  # the first state's soft cut-off stands for this scheme's sharp one
+_UNSTABLE_BLUR, _ABSURD_BLUR = 2, 8  # k₀Y. Undoing the second would magnify rounding by 1e14.
+_ROUNDING = 1.005
+_DECAYED = 5  # the factor by which a resonance's wave must have fallen at the inflow plane
 
 
 def _longest_domain(nx: int, wavenumber: float) -> float:
@@ -40,7 +47,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
     wanted = scales(device, largest_bias, request)
     tallest_step = float(np.abs(stack.start[1:] - stack.end[:-1]).max(initial=0.0))
     decay = device.left.wavenumber(tallest_step)
-    k_max = request.k_max or max(1.3 * wanted.classical_k, _TAIL[request.accuracy] * decay, 0.5)
+    k_max = request.k_max or max(wanted.least_k, _TAIL[request.accuracy] * decay, _LEAST_K)
     bare = request.padding == 0 or "hou-li" not in request.filters
     published = bare and request.coherence_length is None
     reach = request.coherence_length or wanted.absorber_end
@@ -51,7 +58,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
         )
     domain = stack.length + 2 * padding
     # x ± y/2 must stay clear of the force's periodic images.
-    box = 2 * domain if published else max(domain - padding + reach / 2, reach) + 5
+    box = 2 * domain if published else max(domain - padding + reach / 2, reach) + _CLEAR_NM
     nk = (request.nk or int(2 * k_max * box / np.pi) + 2) | 1
     cutoff = request.cutoff or ((request.force_modes or nk) - 1) * 2 * k_max / (nk - 1)
     nx = request.nx or int(_OVERSAMPLING * max(cutoff, 2 * k_max) * domain / np.pi) + _SPARE_POINTS
@@ -65,10 +72,9 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
     points = Collocation(nx, -padding, stack.length + padding)
     nodes = points.nodes
     outside = int(np.searchsorted(nodes, -1e-9))
-    # RK4 is stable on the imaginary axis up to 2√2.
     swing = stack.highest - stack.lowest + largest_bias + abs(device.built_in)
     limit = points.longest_step(VELOCITY / device.left.mass * k_max)
-    limit = min(limit, 2.8 * HBAR / (1.2 * swing + 0.1))
+    limit = min(limit, _STABLE_ANGLE * HBAR / (_OVERSHOOT * swing + _SPACE_CHARGE_EV))
     if request.dt is not None and request.dt > limit:
         raise SettingError(
             f"time.step: {request.dt:g} fs is beyond this grid's stability limit of {limit:.3g} fs."
@@ -83,10 +89,10 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
         k_max=k_max,
         cutoff=cutoff,
         absorber=None if published else wanted.absorber(min(reach, np.pi * (nk - 1) / (2 * k_max))),
-        dt=request.dt or round_step(min(0.8 * limit, wanted.longest_step)),
-        potential=smooth_potential(stack, min(1.5 * cutoff, 20.0)),
+        dt=request.dt or round_step(min(_OF_LIMIT * limit, wanted.longest_step)),
+        potential=smooth_potential(stack, min(_SHARPER * cutoff, _SHARPEST)),
     )
-    if klimas_width(grid) * np.pi / grid.dk > 8:
+    if klimas_width(grid) * np.pi / grid.dk > _ABSURD_BLUR:
         raise SettingError(
             f"solver.klimas_width: {request.klimas_width:g} /nm blurs f for good. Lower it to"
             f" {grid.dk / np.pi:.2g} /nm, or leave it out."
@@ -98,18 +104,19 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
 def _traps(device: Device, grid: PhaseGrid, wanted: Scales, decay: float) -> list[str]:
     traps = []
     box = np.pi / grid.dk
-    if klimas_width(grid) * box >= 2:
+    if klimas_width(grid) * box >= _UNSTABLE_BLUR:
         traps.append(
             "Klimas filtration this wide blows up at inflow boundaries. Lower solver.klimas_width"
             f" to {1 / box:.2g} /nm, or leave it out."
         )
-    if grid.k_max < wanted.classical_k or grid.cutoff < 5 * decay:
+    least_tail = _TAIL["draft"] * decay
+    if grid.k_max < wanted.classical_k or grid.cutoff < 2 * least_tail:
         traps.append(
             f"The cut-off is too low: this device and bias need k_max above"
-            f" {max(wanted.classical_k, 2.5 * decay):.2f} /nm, with all its force components. Raise"
-            " grid.k_max or grid.force_modes."
+            f" {max(wanted.classical_k, least_tail):.2f} /nm, with all its force components."
+            " Raise grid.k_max or grid.force_modes."
         )
-    if grid.cutoff > 2.01 * grid.k_max:
+    if grid.cutoff > 2 * grid.k_max * _ROUNDING:
         traps.append(
             f"Aliasing in k: the force exceeds 2 k_max. Lower grid.force_modes to {len(grid.k)}."
         )
@@ -146,10 +153,10 @@ def _traps(device: Device, grid: PhaseGrid, wanted: Scales, decay: float) -> lis
 
 
 def _resonance_reaches_inflow(device: Device, clearance: float) -> bool:
-    """Whether the wave that leaks from some resonance has decayed to less than a fifth by then."""
+    """Whether the wave that leaks from some resonance has yet to decay by then."""
     stack = device.with_linear_drop(0.0)
     for resonance in ScatteringStates(stack, device.left, device.right).resonances():
         k = device.left.wavenumber(resonance.energy - stack.start[0])
-        if clearance < np.log(5) * 2 * resonance.lifetime * VELOCITY / device.left.mass * k:
+        if clearance < np.log(_DECAYED) * 2 * resonance.lifetime * VELOCITY / device.left.mass * k:
             return True
     return False

@@ -21,6 +21,7 @@ from wigner_cli.steady.scattering_states import ScatteringStates
 
 _LONGEST_NM = 100
 _LEAST_TRANSMITTED = 1e-5
+_TRIED = np.linspace(0.3, 1.2, 46)  # values of k_max, over the cut-off
 
 
 def spurious_share(
@@ -38,7 +39,7 @@ def spurious_share(
     band_edge, force = potential(centres), potential.slope(edges)
     share = np.interp(stack.to_x(centres), device.drop or default_drop(stack), [0.0, 1.0])
     q = 2 * np.pi * np.fft.fftfreq(len(edges), spacing)
-    k_max = np.linspace(0.3, 1.2, 46) * cutoff
+    k_max = _TRIED * cutoff
     rates = (np.abs(q) > k_max[:, None]) / (HBAR * KINETIC / mass * np.maximum(q**4, 1e-9))
     rates *= spacing / len(edges)
     inner = between_leads(device)

@@ -42,7 +42,14 @@ _QUICK_SIZES = sorted(
     [base << shift for base in (16, 20, 24) for shift in range(1, 16)]
     + [base << shift for base in (18, 28) for shift in range(4, 16)]  # where a step up costs most
 )
-_LARGEST_CELL_NM = 1.0
+_NEARLY = 0.96  # of Y: not worth the next size
+_LARGEST_CELL_NM, _FEWEST = 1.0, 16  # the second is the advection's stencil
+_PACKET_TAIL, _FAINT = 2.5, 1.4  # k_max over a barrier's decay; and what a faint current adds
+# The ladder starts a little below where fits begin to succeed: at these multiples of the electrons'
+# wavenumber and of the barriers' decay. A rung that fits nearly as well as the best will do.
+_OF_WAVES, _OF_DECAY, _LOWEST, _LADDER, _AS_GOOD = 3.2, 2.4, 1.5, 1.12 ** np.arange(10), 1.3
+# Where a user's values get a warning, against what the rules ask. The last step is refused.
+_LOWERED, _LOW_K, _USUAL_MISFIT, _ALIASES, _LONG_STEP, _ABSURD_STEP = 0.99, 0.85, 3e-3, 2.2, 1.4, 20
 _POOR_FIT = _RULES["draft"].misfit
 
 
@@ -50,7 +57,7 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
     rules = _RULES[request.accuracy]
     wanted = scales(device, largest_bias, request)
     length = float(device.stack.xi_edges[-1])
-    least_k = max(1.3 * wanted.classical_k, np.pi / (2 * min(_LARGEST_CELL_NM, length / 16)))
+    least_k = max(wanted.least_k, np.pi / (2 * min(_LARGEST_CELL_NM, length / _FEWEST)))
     _lay_out(request, wanted, length, least_k)  # refuses a huge grid before any fit is paid for
 
     cutoff, fitted = _lowest_cutoff(device, wanted, rules)
@@ -59,8 +66,10 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
         k, spurious = spurious_share(device, fitted.potential, cutoff, largest_bias, request.valley)
         needed_k = max(needed_k, float(k[spurious > rules.spurious].max(initial=0.0)))
     else:
-        needed_k = max(needed_k, 2.5 * device.left.wavenumber(fitted.height))
-    nx, nk, dx, stride = _lay_out(request, wanted, length, needed_k * (1.4 if request.faint else 1))
+        needed_k = max(needed_k, _PACKET_TAIL * device.left.wavenumber(fitted.height))
+    nx, nk, dx, stride = _lay_out(
+        request, wanted, length, needed_k * (_FAINT if request.faint else 1)
+    )
     k_max = np.pi / (2 * stride * dx)
     needed_cutoff = cutoff
     if request.force_modes or request.cutoff:
@@ -87,13 +96,13 @@ def choose_grid(device: Device, largest_bias: float, request: Request) -> PhaseG
         potential=fitted.potential,
         misfit=fitted.misfit,
     )
-    if grid.dt > 20 * longest:
+    if grid.dt > _ABSURD_STEP * longest:
         raise SettingError(
             f"time.step: {grid.dt:g} fs is far beyond the {longest:.2g} fs that this grid can"
             " follow. Lower it, or leave it out."
         )
     grid.warnings.extend(coherence_warnings(wanted, request, grid.coherence_length, grid.padding))
-    grid.warnings.extend(_traps(grid, needed_k, longest, cutoff < 0.99 * needed_cutoff))
+    grid.warnings.extend(_traps(grid, needed_k, longest, cutoff < _LOWERED * needed_cutoff))
     return grid
 
 
@@ -101,18 +110,22 @@ def _lowest_cutoff(device: Device, wanted: Scales, rules: _Rules) -> tuple[float
     """Climb a ladder of cut-offs until the interfaces scatter as they should."""
     stack = device.stack
     barrier = min(stack.highest, wanted.highest_energy + 1.0) - stack.lowest
-    first = max(3.2 * wanted.classical_k, 2.4 * device.left.wavenumber(barrier), 1.5)
+    first = max(
+        _OF_WAVES * wanted.classical_k, _OF_DECAY * device.left.wavenumber(barrier), _LOWEST
+    )
     if len(stack.steps):
         first = max(first, rules.least_cutoff)
     tried = []
-    for cutoff in first * 1.12 ** np.arange(10):
+    for cutoff in first * _LADDER:
         fitted = fit_interfaces(stack, cutoff, wanted.highest_energy)
         tried.append((float(cutoff), fitted))
         if fitted.misfit <= rules.misfit:
             break
     # Past some cut-off a mass step fits no better, and its potential only grows taller.
     best = min(fitted.misfit for _, fitted in tried)
-    enough = max(rules.misfit, 1.3 * best if best > _POOR_FIT else min(1.3 * best, _POOR_FIT))
+    enough = max(
+        rules.misfit, _AS_GOOD * best if best > _POOR_FIT else min(_AS_GOOD * best, _POOR_FIT)
+    )
     return next(pair for pair in tried if pair[1].misfit <= enough)
 
 
@@ -142,13 +155,13 @@ def _lay_out(
     else:
         dx = np.pi / (2 * needed_k)
         if not nk:
-            nk = next((size for size in _QUICK_SIZES if size * dx >= 0.96 * reach), 1 << 30)
+            nk = next((size for size in _QUICK_SIZES if size * dx >= _NEARLY * reach), 1 << 30)
             dx = min(dx, np.sqrt(dx * reach / nk))  # points to spare go to both k_max and Y
         if request.coherence_length:
             dx = reach / nk if request.nk else min(dx, reach / nk)
     if not request.k_max:  # put the device's ends on cell faces
         dx = length / (2 * max(1, np.floor(length / dx / 2 + (0.0 if nx else 0.5))))
-    nk = nk or max(16, 8 * round(reach / (stride * dx) / 8))
+    nk = nk or max(_FEWEST, 8 * round(reach / (stride * dx) / 8))
     nx = nx or 2 * int(np.ceil(domain(nk * stride * dx) / dx / 2 - 1e-6))
     refuse_if_huge(nx, nk)
     if nx * dx < length - dx:
@@ -157,17 +170,17 @@ def _lay_out(
             f" device needs {length:.1f} nm. Raise grid.nx to"
             f" {domain(nk * dx) / dx + 1:.0f}, or leave one of the two out."
         )
-    return max(nx, 16), nk, float(dx), stride
+    return max(nx, _FEWEST), nk, float(dx), stride
 
 
 def _traps(grid: PhaseGrid, needed_k: float, longest: float, lowered: bool) -> list[str]:
     traps = []
-    if grid.k_max < 0.85 * needed_k:
+    if grid.k_max < _LOW_K * needed_k:
         traps.append(
             f"The cut-off is too low: k_max is {grid.k_max:.2f} /nm and this device and bias need"
             f" {needed_k:.2f} /nm. Raise grid.k_max or grid.nx, or leave them out."
         )
-    elif lowered and grid.misfit > max(TOLERANCE[grid.request.accuracy] / 2, 3e-3):
+    elif lowered and grid.misfit > max(TOLERANCE[grid.request.accuracy] / 2, _USUAL_MISFIT):
         traps.append(
             f"The cut-off is too low: with force components up to {grid.cutoff:.2f} /nm the"
             " interfaces do not scatter as they should, so the current is unreliable. Raise"
@@ -179,12 +192,12 @@ def _traps(grid: PhaseGrid, needed_k: float, longest: float, lowered: bool) -> l
             " any grid, so the marched current can be off by twice that or more. `wigner iv` has no"
             " such limit."
         )
-    if grid.cutoff > 2.2 * grid.k_max:
+    if grid.cutoff > _ALIASES * grid.k_max:
         traps.append(
             f"Aliasing in k: the force reaches {grid.cutoff:.2f} /nm, beyond 2 k_max. Lower"
             f" grid.force_modes to {len(grid.k)}, or raise grid.k_max."
         )
-    if grid.dt > 1.4 * longest:
+    if grid.dt > _LONG_STEP * longest:
         traps.append(
             f"The step is too long: {grid.dt:g} fs, where this grid needs {longest:.2g} fs. Lower"
             " time.step, or leave it out."

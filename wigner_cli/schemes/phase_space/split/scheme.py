@@ -36,6 +36,7 @@ from wigner_cli.schemes.terminals import COLUMNS, DIODE_VOLTAGE, LEFT, Terminals
 _SLAB_POINTS = 60_000
 _NARROWEST_SLAB = 64
 _THREADED_FROM_POINTS = 60_000
+_TIMED_POINTS, _CLEAR_GAIN = 5_000_000, 1.2  # threads must gain more than the timing's noise
 _ADJUSTING_FS = 240.0
 _ADJUSTING_POINTS = 200_000_000  # about a second
 
@@ -190,11 +191,11 @@ class SplitScheme(PhaseSpaceScheme):
         most = min(usable_cores(), len(self._slabs))
         if most == 1 or self.f.size < _THREADED_FROM_POINTS:
             return 1
-        seconds, source = {}, np.zeros(3 + 5_000_000 // self.f.size)
+        seconds, source = {}, np.zeros(3 + _TIMED_POINTS // self.f.size)
         for self.threads in sorted({1, 2, max(most // 2, 1), most}):
             self._enlist_collisions()
             best = min(timeit.repeat(lambda: self.advance(source), number=1, repeat=3))
-            seconds[self.threads] = best * (1.2 if self.threads > 1 else 1)  # must clearly pay
+            seconds[self.threads] = best * (_CLEAR_GAIN if self.threads > 1 else 1)
         return min(seconds, key=lambda threads: seconds[threads])
 
     def _outflows(self) -> list[Call]:

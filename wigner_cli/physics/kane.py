@@ -1,0 +1,42 @@
+"""Kane's non-parabolic band. With E counted from the band edge, and m the mass there:
+
+    E (1 + αE) = ħ²k²/2m
+
+With α = 0 it is the parabola.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from wigner_cli.arrays import Real
+from wigner_cli.physics.constants import KINETIC
+
+LEAST_MASS_FACTOR = 0.02
+"""`mass_factor` vanishes at the valence edge, and waves take no less than this."""
+
+
+def mass_factor(energy: Any, alpha: Any) -> Any:
+    """The mass in Schrödinger's equation, over m. Kernels compile it as it is."""
+    return 1.0 + alpha * energy
+
+
+def drift_factor(energy: Any, alpha: Any) -> Any:
+    """The mass in the speed ħk/m and in the density of states, over m."""
+    return mass_factor(2 * energy, alpha)
+
+
+def k2_at(energy: Any, mass: Any, alpha: Any) -> Any:
+    """k², in 1/nm²."""
+    return mass / KINETIC * energy * mass_factor(energy, alpha)
+
+
+def energy_at(k2: Any, mass: Any, alpha: Any) -> Real:
+    """The inverse of `k2_at`."""
+    parabolic = KINETIC * k2 / mass
+    return np.asarray(2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic)))
+
+
+def fermi_k2(doping: Real) -> Real:
+    """Of neutral layers at 0 K."""
+    return np.asarray(np.cbrt(3 * np.pi**2 * np.maximum(doping, 0)) ** 2)
