@@ -8,7 +8,7 @@ from scipy import constants as si
 
 import wigner_cli
 from benchmarks import designs, devices
-from tests.helpers import call, case, refusal, saved, table
+from tests.helpers import CONFIGS, call, case, refusal, saved, table
 from wigner_cli import load_config
 from wigner_cli.results import merits
 
@@ -159,6 +159,7 @@ def test_a_design_finds_the_layers_of_a_given_peak():
     assert less["peak_current_A_cm2"] > found["peak"]["current_A_cm2"] > more["peak_current_A_cm2"]
 
 
+@pytest.mark.long
 def test_the_least_resistance_in_whole_monolayers_under_a_requirement():
     config, name = load_config(in_gaas(), ROUGH), "zero_bias_resistance_ohm_cm2"
     counts = [f"{count} ML" for count in range(7, 13)]
@@ -201,3 +202,13 @@ def test_a_specification_that_cannot_be_met_is_called_so():
 )
 def test_a_faulty_specification_is_refused(flags, words):
     assert words in refusal("design", saved(in_gaas()), *flags)
+
+
+def test_a_varactors_capacitance_is_the_slope_of_its_charge_with_heavy_contacts():
+    biases = np.add.outer([0.7, 1.2], [-0.05, 0, 0.05]).ravel()
+    with wigner_cli.iv(CONFIGS / "varactor.toml", at=biases.tolist()) as result:
+        x, found = result["x"], result["capacitance"][1::3]
+        rise = [np.diff(np.interp([180, 190], x, row))[0] for row in result["potential"]]
+    permittivity = wigner_cli.check(CONFIGS / "varactor.toml")["layers"][3]["permittivity"]
+    charge = -np.reshape(rise, (2, 3)) / 10e-7 * permittivity * 8.854e-14  # by Gauss, C/cm²
+    assert found == pytest.approx((charge[:, 2] - charge[:, 0]) / 0.1, rel=0.01)

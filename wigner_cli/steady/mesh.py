@@ -37,6 +37,7 @@ _CELLS_IN_AIRY, _ZONES_IN_FREE_PATH = 4.0, 4.0
 _DEPLETING_V = 2.0  # the most that a doped layer is expected to drop
 _LAUNCHED_EV, _ECHO_NM = 1.2, 100.0  # a usual bias, and how far its electrons keep their phase
 _SAG_EV = 0.003  # how far a depleted layer's band may bend within a cell
+_SCREENS = 2e-4  # nm⁻³
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +72,12 @@ class Mesh:
     def shares(self) -> Real:
         """The length that belongs to each node."""
         return np.diff(self.x, prepend=0.0, append=self.nodes[-1])
+
+    def screening(self, electrons: Real) -> Real:
+        """By cell: 1 where a field can reach, and far more in neutral doping, where it is noise."""
+        neutral = np.minimum(electrons[1:-1], self.donors) / self.shares[1:-1]
+        neutral = np.pad(np.maximum(neutral, 0.0), 1, "edge" if len(neutral) else "constant")
+        return np.asarray(1 + np.maximum(neutral[1:], neutral[:-1]) / _SCREENS)
 
     def charge(self, electrons: Real) -> Real:
         """The net positive charge at each inner node, for Poisson's equation to fourth order.

@@ -16,8 +16,8 @@ from wigner_cli.steady.mesh import Mesh
 from wigner_cli.steady.solver import Condition, Point
 
 # A field counts as the tilt of the bands, in eV, across the first length, and the voltage as a
-# field across the second. Where neutral doping passes the third, it screens, and a field is noise.
-_DIODE_NM, _DEVICE_NM, _SCREENING = 10.0, 100.0, 2e-4
+# field across the second.
+_DIODE_NM, _DEVICE_NM = 10.0, 100.0
 # What `roughness` allows: as shares of a step's length, and in ln J.
 _TURN, _STRAY, _TURN_OF_LOGARITHM, _STRAY_OF_LOGARITHM = 0.5, 0.3, 0.6, 0.04
 _OVER_PEAK = 0.15  # in ln J, between the ends of a step that passes a peak
@@ -38,9 +38,7 @@ class Segment:
 
     @cached_property
     def _gauge(self) -> Real:
-        neutral = np.minimum(self.second.electrons[1:-1], self.mesh.donors) / self.mesh.shares[1:-1]
-        neutral = np.pad(np.maximum(neutral, 0.0), 1, "edge" if len(neutral) else "constant")
-        screened = 1 + np.maximum(neutral[1:], neutral[:-1]) / _SCREENING
+        screened = self.mesh.screening(self.second.electrons)
         return np.append(_DIODE_NM / self.mesh.widths / screened, _DIODE_NM / _DEVICE_NM)
 
     def _tilts(self, state: Real) -> Real:

@@ -25,7 +25,7 @@ class Slopes(NamedTuple):
     conductance: float
     """Electrons per nm², fs and V."""
     capacitance: float
-    """The largest change of the displacement in the stack, electrons per nm² and V."""
+    """The largest change of the displacement outside the contacts, electrons per nm² and V."""
 
 
 def slopes(solver: Solver, point: Point, settled: float = _SETTLED) -> Slopes:
@@ -39,7 +39,9 @@ def slopes(solver: Solver, point: Point, settled: float = _SETTLED) -> Slopes:
         change, rise = _per_volt(solver, point, settled)
         rise += solver.leakage.slope(point.voltage)
     displacement = -np.diff(change[model.nodes]) / model.mesh.elastance
-    largest = displacement[np.argmax(np.abs(displacement))] if model.drop is None else np.nan
+    # A contact's band slides over the fixed energies, and their slight error makes a dipole there.
+    cell = np.argmax(np.abs(displacement) / model.mesh.screening(point.electrons))
+    largest = displacement[cell] if model.drop is None else np.nan
     terminal = solver.circuit.at_rest(1.0, rise)[0]
     return Slopes(float(rise / terminal), float(largest / terminal))
 
