@@ -1,4 +1,4 @@
-"""The exported subcircuit, in real ngspice. The manual's test runs the tutorial's tank."""
+"""The exported subcircuit, in real ngspice."""
 
 import shutil
 from pathlib import Path
@@ -40,6 +40,13 @@ def test_the_curve_stays_between_its_points_and_never_opposes_the_bias(points):
     assert (wide * curve(wide) >= -1e-15).all()
 
 
+def test_a_jump_leaves_the_branches_beside_it_as_they_are():
+    voltage = np.array([0, 0.1, 0.2, 0.3, 0.3002, 0.4, 0.5])
+    slope = np.where(voltage > 0.3, 2.0, 3.0)
+    curve = SteadyCurve(Samples(voltage, slope * voltage, slope, None, [0.3001], 0), 0.0).inner
+    assert curve([0.27, 0.33]) == pytest.approx([0.81, 0.66], rel=1e-12)
+
+
 def test_a_known_delay_is_found_though_the_curves_slope_is_a_little_off():
     """The two solvers' G differ, which a delay of picoseconds could hide."""
     voltage, frequency = np.linspace(0, 0.6, 61), np.geomspace(10, 800, 60)
@@ -68,6 +75,7 @@ def test_both_polarities_are_within_the_stated_misfit_at_other_biases():
     assert (bias * amps > 0).all()
 
 
+@pytest.mark.long
 @needs_ngspice
 def test_a_detector_keeps_its_conductance_and_curvature_however_coarse_the_sweep():
     curve = wigner_cli.iv(DATA / "stacks" / "detector.toml", to=0.25, step=0.05)

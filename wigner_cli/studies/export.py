@@ -26,7 +26,7 @@ from wigner_cli.results.spice.dynamics import Admittances, Dynamics, admittances
 from wigner_cli.results.spice.netlist import netlist
 
 _CANDIDATES, _MOST_CHECKED = (0.2, 0.35, 0.5, 0.65, 0.8), 100  # in each interval, and in all
-_COARSE = 0.02
+_COARSE = 0.02  # of the largest current, and of the range of bias
 _ROUNDING_UP = 1.05  # as the very worst bias lies between those that are tried
 
 
@@ -173,10 +173,16 @@ def _doubts(stored: Stored, curve: SteadyCurve, report: dict[str, Any]) -> Itera
             " has one branch, with a steep step there that its misfit leaves out, and no hysteresis"
             " of its own."
         ).format(*samples.voltage[first : first + 2])
+    spread = np.diff(samples.voltage)[samples.jumps].max(initial=0.0)
+    faults = []
     if report["misfit"] > _COARSE:
+        faults.append(f"between them the model is up to {report['misfit']:.0%} off")
+    if spread > _COARSE * np.ptp(samples.voltage):
+        faults.append(f"a jump is spread over {spread:.2g} V")
+    if faults:
         yield (
-            f"The points are too far apart: between them the model is up to {report['misfit']:.0%}"
-            " off. Trace the curve with `wigner iv`, without --step or --at."
+            f"The points are too far apart: {', and '.join(faults)}. Trace the curve with"
+            " `wigner iv`, without --step or --at."
         )
     if samples.left_out:
         yield f"{stored.path.name}: {samples.left_out} points are not steady, and are left out."

@@ -11,11 +11,9 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from wigner_cli import limits
 from wigner_cli.errors import InputError
-from wigner_cli.tables.text import decoded, read_bytes
 from wigner_cli.words import listed, shown
 
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -109,20 +107,6 @@ def begins_as_number(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell)) or is_spice(cell)
-
-
-def read_cells(
-    path: Path, is_data: IsData, delimiters: Sequence[str] = DELIMITERS, sheet: str | None = None
-) -> Cells:
-    """`is_data` tells the rows by which a delimiter or a worksheet is chosen."""
-    data = read_bytes(path, limits.TABLE_BYTES)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from wigner_cli.tables.workbook import workbook_cells
-
-        return workbook_cells(data, is_data, sheet)
-    if sheet is not None:
-        raise TableError("is a text, and has no worksheets. Leave --sheet out.")
-    return split(decoded(data, path), is_data, delimiters)
 
 
 def refuse_if_large(rows: int, cells: int) -> None:

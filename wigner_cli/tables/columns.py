@@ -21,8 +21,8 @@ from wigner_cli.tables.cells import (
     lines_of,
     naming,
     numbers,
-    read_cells,
 )
+from wigner_cli.tables.files import read_cells
 from wigner_cli.tables.header import Header, find_header
 from wigner_cli.tables.headings import Column, Heading, scale_of
 from wigner_cli.words import listed, shown

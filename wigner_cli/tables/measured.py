@@ -16,11 +16,11 @@ from wigner_cli.tables.cells import (
     Row,
     TableError,
     naming,
-    read_cells,
     refuse_if_large,
     tidy,
 )
 from wigner_cli.tables.columns import VOLTAGE, Table, has_two_numbers, say, table_of
+from wigner_cli.tables.files import read_cells
 from wigner_cli.tables.headings import Column
 from wigner_cli.words import shown, suggestion
 

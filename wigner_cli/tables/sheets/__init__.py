@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from wigner_cli.tables.cells import Cells, naming, read_cells, split
+from wigner_cli.tables.cells import Cells, naming, split
+from wigner_cli.tables.files import read_cells
 from wigner_cli.tables.sheets.rows import Sheet, is_layer, sheet_of
 
 _DELIMITERS = (";", "\t", "|", ",", "  ")
