@@ -23,8 +23,3 @@ def private_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-
-
-def pytest_collection_modifyitems(items):
-    """The tutorial is the longest test, and would keep one worker waiting if it came last."""
-    items.sort(key=lambda item: "test_the_tutorial_follows" not in item.name)

@@ -111,6 +111,7 @@ def test_extreme_circuits_stay_bounded(circuit):
         assert np.abs(result["diode_voltage"]).max() <= 0.0201
 
 
+@pytest.mark.long
 def test_the_oscillator_starts_by_itself_at_the_predicted_frequency():
     frequency, diode = admittance(OSCILLATOR, DRAFT, "--fmin=200", "--fmax=800")
     omega = 2e9 * np.pi * frequency

@@ -116,6 +116,7 @@ def test_the_example_notebook_runs():
     assert any("steady" in output.get("data", {}).get("text/html", "") for output in outputs)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "count"),
     [

@@ -56,6 +56,7 @@ def test_doubtful_curves_are_refused(text, words):
         read_measurement(write(text, "curve.csv"))
 
 
+@pytest.mark.long
 def test_a_fit_finds_the_truth_and_writes_it():
     config = saved(
         load_config(devices.textbook(), START | {"device.area": 4}).model_dump(exclude_unset=True)

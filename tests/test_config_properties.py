@@ -2,6 +2,7 @@
 
 import json
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -70,6 +71,7 @@ def test_any_value_of_any_key(pairs):
     assert "Grid:" in result.stdout if result.exit_code == 0 else "rtd.toml" in result.stderr
 
 
+@pytest.mark.long
 @settings(max_examples=80)
 @given(st.integers(0, 700), st.integers(0, 30), st.binary(max_size=6))
 def test_any_damage_to_the_file(position, length, inserted):

@@ -11,6 +11,7 @@ from wigner_cli import load_config, plot
 ROUGH = {"grid.accuracy": "draft", "time.stop_when_steady": False}
 
 
+@pytest.mark.long
 def test_a_circuits_figures_use_the_diodes_voltage():
     brief = {"time.duration": 1500, "bias.rise_time": 200}
     result = wigner_cli.run(load_config(CONFIGS / "oscillator.toml", ROUGH | brief))
@@ -20,6 +21,7 @@ def test_a_circuits_figures_use_the_diodes_voltage():
     assert plot(result, kind="iv").axes[0].lines[0].get_xdata() == pytest.approx(voltage)
 
 
+@pytest.mark.long
 def test_a_driven_run_shows_its_voltage_and_no_turn_on_spike():
     drive = {"waveform": "sine", "voltage": 0.1, "amplitude": 0.002, "frequency": 2000}
     raw = devices.textbook() | {"bias": drive}

@@ -61,7 +61,8 @@ def test_gaps_at_room_temperature(name, gap):
 
 def test_every_number_of_the_table_has_a_source():
     sourced = {key for source in materials._TABLE["sources"].values() for key in source["keys"]}
-    assert {key for binary in materials.BINARIES.values() for key in binary} <= sourced
+    tables = [*materials.BINARIES.values(), *materials._TABLE["bowings"].values()]
+    assert {key for table in tables for key in table} <= sourced
 
 
 def test_a_growers_words():
@@ -155,6 +156,7 @@ def test_a_well_lists_its_bound_levels():
     )
 
 
+@pytest.mark.long
 def test_a_cap_hides_no_resonance_and_the_bias_moves_it():
     side = [layer(30, 2e18), layer(3), layer(2.8, material=ALGAAS)]
     cap = [

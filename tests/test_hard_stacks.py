@@ -52,6 +52,7 @@ def test_it_meets_either_independent_solver(name):
     assert np.nanmin(np.abs(found / known - 1), axis=0).max() < 0.03
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kelvin", [77, 300])
 def test_a_thicker_barrier_passes_less(kelvin):
     config = stack("thick_barrier", device__temperature=kelvin)
@@ -88,6 +89,7 @@ def test_one_bias_is_on_the_branch_of_the_whole_curve():
     assert rising == pytest.approx(1870, rel=0.15)
 
 
+@pytest.mark.long
 def test_a_curve_goes_past_the_notchs_bump_to_the_wells_own_peak():
     with wigner_cli.iv(stack("notch_is_no_peak", grid__accuracy="draft")) as result:
         curve = result.summary["curves"][0]

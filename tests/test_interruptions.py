@@ -24,7 +24,10 @@ ENDLESS = (
 )
 
 
-@pytest.mark.parametrize(("scheme", "shares"), [("split", (0.6,)), ("modal", (0.75,))])
+@pytest.mark.parametrize(
+    ("scheme", "shares"),
+    [pytest.param("split", (0.6,), marks=pytest.mark.long), ("modal", (0.75,))],
+)
 def test_killed_runs_resume_to_the_same_values(scheme, shares, monkeypatch):
     monkeypatch.setitem(kills.SETTINGS, "time.duration", 60)
     whole, killed = Path("whole.h5"), Path("killed.h5")
@@ -74,6 +77,7 @@ def test_a_finished_run_is_extended_as_if_it_had_never_stopped(extra):
     assert kills.largest_difference(Path("whole.h5"), Path("rtd.h5")) <= 1e-10
 
 
+@pytest.mark.long
 def test_a_killed_sweep_keeps_its_finished_points():
     sweep = ("sweep", RTD, DRAFT, "--to=0.3", "--step=0.02")
     call(*sweep, "-o", "whole.h5")
@@ -123,6 +127,7 @@ def test_a_full_disk_is_explained_and_the_checkpoint_kept(writes, monkeypatch):
     assert kills.largest_difference(Path("whole.h5"), Path("rtd.h5")) <= 1e-10
 
 
+@pytest.mark.long
 def test_memory_does_not_grow_with_the_output():
     def peak(duration):
         tracemalloc.start()

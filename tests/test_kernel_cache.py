@@ -64,6 +64,7 @@ def test_a_change_in_another_file_reaches_the_kernel(installed):
     assert len(list(installed.rglob("*.nbc"))) == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("constant", ["np.float32(2.0)", "np.array([2.0])"])
 def test_so_does_a_change_in_a_constant_of_numpys(installed, constant):
     (installed / "probe_constant.py").write_text(f"import numpy as np\nSCALE = {constant}\n")
@@ -73,6 +74,7 @@ def test_so_does_a_change_in_a_constant_of_numpys(installed, constant):
     assert probe() == (5, True)
 
 
+@pytest.mark.long
 def test_a_broken_cache_costs_only_time(installed):
     probe()
     first, second = installed.rglob("*.nbc")

@@ -317,6 +317,7 @@ def bomb(markup):
     return "big.xlsx"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "made",
     [

@@ -15,10 +15,13 @@ README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
 OTHERS = [page for page in PAGES if blocks(page) and page not in (README, TUTORIAL)]
 
 
-def test_the_tutorial_follows_the_readme_in_one_folder_without_a_warning():
-    assert follow(README, Path()) + follow(TUTORIAL, Path()) == []
+@pytest.mark.long
+def test_the_readme_holds_without_a_warning():
+    """`python -m benchmarks manual` follows the tutorial, which takes minutes."""
+    assert follow(README, Path()) == []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("page", OTHERS, ids=lambda page: page.name)
 def test_what_the_page_shows(page):
     assert [w for w in follow(page, Path()) if not re.search("indirect|depleted", w)] == []
@@ -41,7 +44,8 @@ def test_every_example_is_listed_runs_and_breaks_no_rule(name):
     call("run", f"{name}.toml", "--set=time.duration=2", "--set=time.stop_when_steady=false")
     report = summary(f"{name}.h5")
     assert report["status"] == "completed"
-    expected = "indirect|^time.duration" + "|opaque|never settle" * (name == "gan_aln")
+    expected = "indirect|^time.duration"
+    expected += "|opaque|never settle" * (name in ("gan_aln", "varactor"))
     assert [warning for warning in report["warnings"] if not re.search(expected, warning)] == []
 
 

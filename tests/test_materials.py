@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 from scipy import constants as si
 
@@ -89,9 +90,25 @@ def test_the_polarisation_charge_of_algan_on_gan(x):
     assert step == pytest.approx(spontaneous + piezoelectric, rel=1e-6)
 
 
-def test_the_mass_of_gaassb_bows():
-    found = material(composition("GaAs0.5Sb0.5"), 300).mass
-    assert found == pytest.approx((0.067 + 0.039) / 2 - 0.014 / 4)
+@pytest.mark.parametrize(
+    ("name", "ends", "gap", "valence", "mass"),
+    [
+        ("Al0.5Ga0.5As", ("AlAs", "GaAs"), -0.127 + 1.310 / 2, 0, 0),
+        ("In0.5Al0.5As", ("AlAs", "InAs"), 0.70, -0.64, 0.049),
+        ("In0.5Ga0.5As", ("GaAs", "InAs"), 0.477, -0.38, 0.0091),
+        ("In0.5Ga0.5P", ("GaP", "InP"), 0.65, 0, 0.051),
+        ("GaAs0.5Sb0.5", ("GaAs", "GaSb"), 1.43, -1.06, 0.014),
+        ("AlAs0.5Sb0.5", ("AlAs", "AlSb"), 0.8, -1.71, 0),
+        ("Al0.5Ga0.5Sb", ("AlSb", "GaSb"), -0.044 + 1.22 / 2, 0, 0),
+        ("Al0.5Ga0.5N", ("AlN", "GaN"), 0.7, 0, 0),
+    ],
+)
+def test_an_even_alloy_lies_a_quarter_of_each_bowing_below_its_ends(name, ends, gap, valence, mass):
+    first, second, alloy = (
+        np.array([found.gap, found.conduction_edge - found.gap, found.mass])
+        for found in (material(composition(each), 300) for each in (*ends, name))
+    )
+    assert 2 * (first + second) - 4 * alloy == pytest.approx([gap, valence, mass], abs=1e-9)
 
 
 @pytest.mark.parametrize(

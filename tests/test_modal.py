@@ -44,7 +44,10 @@ def test_reference_currents(name):
         assert abs(error(name, bias, current(case(name), {"bias.voltage": bias}))) <= 0.01
 
 
-@pytest.mark.parametrize(("name", "bias"), [("ingaas_inalas", 0.18), ("ingaas_inalas", 0.6)])
+@pytest.mark.parametrize(
+    ("name", "bias"),
+    [("ingaas_inalas", 0.18), pytest.param("ingaas_inalas", 0.6, marks=pytest.mark.long)],
+)
 def test_exact_currents_with_kanes_bands(name, bias):
     with run(REFERENCE / "kane" / f"{name}.toml", {"bias.voltage": bias}) as result:
         assert (result.summary["status"], result.summary["warnings"]) == ("steady", [])
@@ -154,6 +157,7 @@ def test_a_cold_barriers_zones_stay_stable(seed):
         assert result["current"] == pytest.approx(result["steady_solver_current"], rel=0.15)
 
 
+@pytest.mark.long
 def test_it_follows_split_through_a_fast_ramp():
     ramp = {"bias": {"waveform": "ramp", "voltage": 0.25, "rise_time": 50}, "time.duration": 300}
     modal, split = (run(devices.textbook(), ramp | scheme) for scheme in (MODAL, SPLIT))
@@ -164,6 +168,7 @@ def test_it_follows_split_through_a_fast_ramp():
     assert modal.units == split.units
 
 
+@pytest.mark.long
 def test_a_drained_emitter_gives_the_steady_solvers_current_and_slope():
     with wigner_cli.iv(DRAINED, at=[0.495, 0.505]) as result:
         solved = result["current"]

@@ -32,6 +32,7 @@ def test_other_readers_can_open_an_open_result():
         assert data.current[-1] == file["current"][-1] == result["current"][-1]
 
 
+@pytest.mark.long
 def test_plot_ignores_a_notebooks_backend_and_tex():
     settings = os.environ | {"MPLBACKEND": "module_that_is_not_installed"}
     with launch("plot", RUN, "-o", "a.png", env=settings) as child:
@@ -85,6 +86,7 @@ def test_a_quota_limits_the_cores_and_the_threads(files, limited, monkeypatch):
     assert started(RTD, settings)[1].threads <= cores.usable_cores()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("flags", "sign"),
     [

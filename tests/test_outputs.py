@@ -28,12 +28,14 @@ def inputs(scratch_folder):
     ("command", "name"),
     [
         (("check", "device.toml", "-o"), "gaas.csv"),
-        (("check", "device.toml", "-o"), "bands.svg"),
+        pytest.param(("check", "device.toml", "-o"), "bands.svg", marks=pytest.mark.long),
         (("export", "device.h5", "-o"), "tank.cir"),
         (("plot", "device.h5", "-o"), "figure.pdf"),
-        (("plot", "device.h5", "--kind=animation", "-o"), "movie.gif"),
+        pytest.param(
+            ("plot", "device.h5", "--kind=animation", "-o"), "movie.gif", marks=pytest.mark.long
+        ),
         ((*FIT, "-o"), "fitted.toml"),
-        ((*FIT, "--plot"), "fit.png"),
+        pytest.param((*FIT, "--plot"), "fit.png", marks=pytest.mark.long),
         ((*DESIGN, "-o"), "designed.toml"),
     ],
 )

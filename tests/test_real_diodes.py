@@ -24,8 +24,10 @@ def test_equivalent_layers_give_the_true_peak_and_say_where_they_fail():
     assert equivalent["layers"][1]["effective_mass"] < 0.073
 
 
-@pytest.mark.parametrize("scheme", ["modal", "split"])
-def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length(scheme):
+@pytest.mark.parametrize(
+    ("scheme", "slack"), [("modal", 0.1), pytest.param("split", 0.2, marks=pytest.mark.long)]
+)
+def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length(scheme, slack):
     settings = ROUGH | {"solver.scheme": scheme}
     config = load_config(SHEET, settings)
     with wigner_cli.run(config) as marched, wigner_cli.iv(config, at=[0.3]) as solved:
@@ -34,10 +36,12 @@ def test_a_sheet_marches_to_the_steady_solvers_state_along_its_whole_length(sche
         assert marched["current"][-1] == pytest.approx(solved["current"][0], rel=0.05)
         x = marched["x"]
         away = np.abs(x - 233) > 10
-        for name, slack in (("potential", 0.015), ("density", 2e18)):
-            assert marched[name][-1][away] == pytest.approx(
-                np.interp(x, solved["x"], solved[name][0])[away], abs=slack
-            )
+        potential, density = (
+            np.interp(x, solved["x"], solved[name][0])[away] for name in ("potential", "density")
+        )
+        assert marched["potential"][-1][away] == pytest.approx(potential, abs=0.015)
+        # Depleted layers count against a twentieth of the leads' doping.
+        assert marched["density"][-1][away] == pytest.approx(density, rel=slack, abs=5e16)
         k = marched["k"]
         assert marched["wigner"][-1].sum(axis=1) * (k[1] - k[0]) / (2 * np.pi) == pytest.approx(
             marched["density"][-1]
@@ -64,6 +68,7 @@ def test_the_window_changes_neither_current_nor_admittance():
     assert found[0] == pytest.approx(found[1], rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("raw", "bias", "quicker"),
     [(devices.textbook(), 0.15, True), (CONFIGS / "jensen_buot.toml", 0.265, False)],

@@ -66,6 +66,7 @@ def test_a_fresh_result_has_the_promised_names():
     assert sorted(path.name for path in Path().iterdir()) == ["rtd.h5"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("suffix", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml"), ("gif", b"GIF")]
 )

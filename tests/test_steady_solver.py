@@ -57,6 +57,7 @@ def test_any_stack_obeys_the_second_law_and_its_mirror_image(seed):
         assert -result["current"][0] == pytest.approx(forward, rel=5e-3)
 
 
+@pytest.mark.long
 def test_long_contacts_are_neutral_with_kanes_bands():
     with iv(CONFIGS / "thz_sheet.toml", at=[0, 0.4]) as result:
         assert result["density"][:, [0, -1]] == pytest.approx(2e19, rel=2e-3)
@@ -161,6 +162,7 @@ def test_a_stopped_curve_keeps_its_points_and_goes_on_to_the_same_values(monkeyp
     assert len(set(shares)) > 10
 
 
+@pytest.mark.long
 def test_a_layers_own_time_holds_in_both_solvers():
     """The well's own τ sets the valley."""
     raw = devices.textbook(1000) | {"grid": {"accuracy": "draft"}}

@@ -40,6 +40,7 @@ def test_steady_points_both_ways_are_the_exact_curve():
     assert (edge[0], edge[-1]) == pytest.approx((0, -0.6))
 
 
+@pytest.mark.long
 def test_a_slow_ramp_follows_the_steady_curve_after_its_displacement_current():
     call("sweep", INAS, "--from=0.1", "--to=0.3", "--rate=50", "--both-ways", "-o", "ramp.h5")
     rows = table("ramp.h5", "iv")
@@ -84,6 +85,7 @@ def test_varied_keys_in_parallel_agree_with_one_job():
         assert np.isnan(result["density"][:, -1]).tolist() == ([True] * 3 + [False] * 3) * 2
 
 
+@pytest.mark.long
 def test_a_varied_ramp_is_the_plain_one():
     ramp = ("sweep", RTD, DRAFT, "--to=0.2", "--rate=1000")
     call(*ramp, "-o", "plain.h5")
@@ -140,6 +142,7 @@ def test_chosen_biases_and_keys_varied_together():
     assert "--at" in refusal("sweep", INAS, "--at=0", "--vary=bias.voltage=0.1,0.2")
 
 
+@pytest.mark.long
 def test_single_precision_leaves_a_ramp_as_it_was(monkeypatch):
     ramp = ("sweep", RTD, DRAFT, "--to=0.3", "--rate=100")
     call(*ramp, "-o", "single.h5")

@@ -73,6 +73,7 @@ def test_a_slow_well_neither_charges_nor_runs_backwards():
         assert result["status"][0] == "steady"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("temperature", "ballistic", "most"),
     [(300, 139, 1.1), pytest.param(77, 20, 1.3, marks=pytest.mark.long)],
@@ -125,6 +126,7 @@ def test_the_old_targets_warn_only_where_they_go_wrong(target):
     assert [w for w in checked(paper)["warnings"] if "field reaches" not in w] == []
 
 
+@pytest.mark.long
 def test_a_current_near_the_floor_is_unresolved_everywhere():
     layers = [layer(30, 1e18), layer(14, material=ALGAAS), layer(30, 1e18)]
     config = saved(gaas(layers, 77, 200, bias={"voltage": 0.05}, solver={"scheme": "split"}))
@@ -195,6 +197,7 @@ def test_a_slow_level_is_named_in_place_of_advice_already_taken():
     assert "accelerate" not in last
 
 
+@pytest.mark.long
 def test_a_finer_accuracy_finds_no_fault_that_a_coarser_one_passes():
     raw = devices.subwell()
     raw["device"] |= {"bands": "parabolic", "substrate": None}

@@ -24,14 +24,14 @@ run, current, started = (
     [
         ("single_barrier", 0.4, "standard"),
         ("inas_double", 0.3, "standard"),
-        ("inas_double", 0.45, "fine"),
+        pytest.param("inas_double", 0.45, "fine", marks=pytest.mark.long),
         ("gaas_double", 0.16, "standard"),
         ("gaas_double", 0.13, "draft"),
         ("gaas_double_77K", 0.22, "standard"),
         ("gaas_asymmetric", -0.1, "standard"),
         ("gaas_asymmetric", 0.0, "standard"),
         pytest.param("tall_barriers", 0.25, "standard", marks=pytest.mark.long),
-        ("algaas_masses", 0.05, "standard"),
+        pytest.param("algaas_masses", 0.05, "standard", marks=pytest.mark.long),
         pytest.param("ingaas_alas_masses", 0.2, "draft", marks=pytest.mark.long),
         ("inas_poisson", 0.15, "standard"),
     ],
@@ -116,6 +116,7 @@ def test_a_mirrored_device_gives_the_opposite_current():
     assert -backward[:, RIGHT] == pytest.approx(forward[:, LEFT], abs=1e-6 * forward[:, LEFT].max())
 
 
+@pytest.mark.long
 def test_unlike_contacts_pass_no_current_without_bias_and_the_exact_one_with_it():
     with run(lopsided(), STEADY | {"bias.voltage": 0.05}) as result:
         report = result.summary
@@ -123,6 +124,7 @@ def test_unlike_contacts_pass_no_current_without_bias_and_the_exact_one_with_it(
     assert abs(current(lopsided(), STEADY)) < 2e-3 * report["current_A_cm2"]
 
 
+@pytest.mark.long
 def test_where_the_barriers_fall_in_a_cell_hardly_matters():
     found = [
         current(
@@ -193,6 +195,7 @@ def test_the_plateau_is_not_taken_for_the_steady_state():
     )
 
 
+@pytest.mark.long
 def test_a_resonance_too_slow_to_wait_for_is_jumped_over_and_the_user_told():
     settings = {f"device.layers.{i}.thickness": 5.4 for i in (2, 4)} | {"bias.voltage": 0.05}
     with run(case("gaas_double"), settings) as result:
@@ -203,7 +206,14 @@ def test_a_resonance_too_slow_to_wait_for_is_jumped_over_and_the_user_told():
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"solver.scheme": "chebyshev", "grid": {"nx": 171, "nk": 189, "k_max": 1.45}}]
+    "settings",
+    [
+        {},
+        pytest.param(
+            {"solver.scheme": "chebyshev", "grid": {"nx": 171, "nk": 189, "k_max": 1.45}},
+            marks=pytest.mark.long,
+        ),
+    ],
 )
 def test_the_harmonic_oscillator(settings):
     with run(CONFIGS / "paper_oscillator.toml", settings | {"time.duration": 215}) as result:

@@ -85,6 +85,7 @@ def test_a_sine_run_gives_its_mean():
     assert "instantaneous" in said
 
 
+@pytest.mark.long
 def test_the_large_signal_admittance_tends_to_the_small_one():
     raw = devices.textbook() | {"grid": {"accuracy": "draft"}}
     with wigner_cli.ac(

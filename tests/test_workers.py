@@ -40,6 +40,7 @@ def answer_once(path, pulse):
     return 42
 
 
+@pytest.mark.long
 def test_one_workers_death_costs_no_other_its_task():
     workers = Processes(2)
     try:
@@ -73,6 +74,7 @@ def test_an_exception_that_cannot_travel_is_told():
         workers.close()
 
 
+@pytest.mark.long
 def test_a_script_needs_no_main_guard():
     script = f"""
 import wigner_cli
@@ -117,6 +119,7 @@ def dask():
         child.wait()
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_local_result_though_all_its_workers_die(dask):
     call(*SWEEP, "--jobs=1", "-o", "local.h5")
     first, client = dask.worker(), dask.launch(*SWEEP)
@@ -130,6 +133,7 @@ def test_a_cluster_gives_the_local_result_though_all_its_workers_die(dask):
     assert largest_difference(Path("local.h5"), Path("cluster.h5")) < 1e-8
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("fault", ["has version", "cannot import"])
 def test_a_worker_with_other_source_is_refused(dask, fault):
     shutil.copytree(
@@ -145,6 +149,7 @@ def test_a_worker_with_other_source_is_refused(dask, fault):
     assert fault in errors.splitlines()[-1]
 
 
+@pytest.mark.long
 def test_an_adaptive_cluster_is_asked_for_its_first_worker(dask):
     client = dask.launch("iv", case("inas_double"), "--at=0.2")
     with Client(dask.address, set_as_default=False) as watcher:
@@ -154,6 +159,7 @@ def test_an_adaptive_cluster_is_asked_for_its_first_worker(dask):
     assert (client.returncode, rows_so_far("cluster.h5", "point")) == (0, 1), errors
 
 
+@pytest.mark.long
 def test_a_stop_ends_the_running_tasks(dask):
     dask.worker()
     client = dask.launch("sweep", RTD, "--to=1", "--rate=0.01")
