@@ -31,9 +31,9 @@ from wigner_cli.config.writing import toml_text
 BARRIER, WELL = (f"device.layers.{name}.thickness" for name in ("barrier", "well"))
 _DONORS, _BARRIER_NM, _HEIGHT_EV, _MASS, _PERMITTIVITY = 1e17, 30.0, 0.5, 0.067, 12.9
 _WITH_CURVES = (
-    *("gaas_algaas", "ingaas_inalas", "ingaas_alas", "thz_sheet", "inas_subwell", "inas_alsb"),
-    *("gan_aln", "triple_barrier", "jensen_buot", "oscillator", "thz_oscillator", "rtd"),
-    "rtd_scattering",
+    *("gan_aln", "gaas_algaas", "ingaas_inalas", "ingaas_alas", "thz_sheet", "inas_subwell"),
+    *("inas_alsb", "triple_barrier", "jensen_buot", "oscillator", "thz_oscillator", "rtd"),
+    *("rtd_scattering", "varactor", "detector", "superlattice"),
 )
 _MOST_SOLVED = 60
 _HARD = ("detector", "thin_barriers", "steep_fall", "cold_symmetric")
@@ -128,7 +128,7 @@ def _exported(path: Path) -> list[Any]:
     wide = np.hstack([ngspice.curve(model, 0, end, 500) for end in (-3 * last, 3 * last)])
     conductance, curvature = ngspice.at_zero(model, 2e-4)
     return [
-        path.stem,
+        f"{path.parent.name}/{path.stem}",
         gaps.max() / peak,
         gaps.max() / amps.max() / 1e8,
         stated,
@@ -157,7 +157,8 @@ def exports() -> None:
 def tank() -> None:
     """The tutorial's, and its diode's admittance at biases that the model has not seen."""
     shown = {mark: text for _, mark, text in blocks(ROOT / "docs" / "tutorial.md")}
-    fitted = {"device.layers.second_barrier.thickness": 2.1, "device.contact_resistance": 5.8}
+    fitted = {"device.layers.second_barrier.thickness": 2.1, "device.contact_resistance": 6}
+    fitted |= {"device.leakage": 6000, "device.leakage_voltage": 0.15}
     config = wigner_cli.load_config(CONFIGS / "ingaas_inalas.toml", fitted)
     folder = Path(tempfile.mkdtemp(dir=OUT))
     with (
@@ -177,7 +178,7 @@ def tank() -> None:
     stated = report["admittance_misfit"]
     target("Y within the stated misfit", f"{worst:.1%} of {stated:.1%}", worst <= stated)
     text = toml_text({k: v for k, v in curve.config.items() if k in ("device", "scattering")})
-    (folder / "tank.toml").write_text(text + shown["fitted.toml"])
+    (folder / "tank.toml").write_text(text + shown["tank.toml"])
     with simulate("tank", "run", folder / "tank.toml") as result:
         swing = result.summary["oscillation"]
     printed = ngspice.printed(shown["tank.cir"], folder)

@@ -10,8 +10,16 @@ from benchmarks.pages import follow
 
 FIGURES = ROOT / "docs" / "figures"
 _DRAWN_BY_PAGES = {
+    "docs/tutorial.md": {"mesa_fit": "fit", "tank": "oscillator"}
+    | {name: name for name in ("spectrum", "conductance", "capacitance", "ac")},
     "README.md": {"iv": "iv", "step": "step"},
-    "docs/tutorial.md": {"spectrum": "spectrum", "mesa_fit": "fit", "tank": "oscillator"},
+    "docs/recipes.md": {
+        name: name
+        for name in (
+            *("polarities", "temperatures", "wafers", "varactor"),
+            *("detector", "superlattice", "design"),
+        )
+    },
 }
 
 

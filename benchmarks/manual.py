@@ -6,18 +6,22 @@ from pathlib import Path
 from benchmarks.common import CONFIGS, side_by_side, simulate, table, target
 from benchmarks.pages import PAGES, blocks, follow
 
+_WITHOUT_WARNINGS = ("tutorial.md", "recipes.md")
+
 
 def pages() -> None:
     def one(page: Path) -> None:
         with tempfile.TemporaryDirectory() as folder:
             try:
-                follow(page, Path(folder), also=("long", "drawn"))
-                fault = ""
+                warnings = follow(page, Path(folder), also=("long", "drawn"))
+                fault = "; ".join(warnings) * (page.name in _WITHOUT_WARNINGS)
             except AssertionError as error:
                 fault = str(error)
         target(f"{page.name} holds", fault or "all of it", not fault)
 
-    side_by_side(one, [p for p in PAGES if any(mark == "long" for _, mark, _ in blocks(p))])
+    side_by_side(
+        one, [p for p in PAGES if any(mark in ("long", "drawn") for _, mark, _ in blocks(p))]
+    )
 
 
 def examples() -> None:
