@@ -113,8 +113,9 @@ def choices() -> None:
         taken = _seconds(path, AUTO)
         with open_result(OUT / "timed.h5") as result:
             scheme, fs = result.summary["grid"]["scheme"], result.summary["time_fs"]
+            interval = float(result["profile_time"][1])
         other = _seconds(path, {"solver.scheme": {"modal": "split"}.get(scheme, "modal")}, taken)
-        marched = AUTO | {"time.duration": fs}
+        marched = AUTO | {"time.duration": fs, "output.profile_interval": interval}
         foreseen = json.loads(wigner("check", path, "--json", settings=marched))["estimates"][
             "time_s"
         ]

@@ -19,7 +19,7 @@ from wigner_cli.steady.bands import transverse_bands
 from wigner_cli.steady.chain import RESOLUTIONS, steady_mesh
 
 _LIBRARIES_BYTES = 250e6
-_START_SECONDS = 3.0
+_START_SECONDS = 2.0
 _OVER_BEST = 1.6  # a whole run on a shared machine, against the best times of its parts
 _TRACE_SHARE = 0.7  # of a curve: what a march needs of the steady solver
 _QUIET_TIMES_TO_SETTLE = 3.5

@@ -15,9 +15,7 @@ from wigner_cli.marching.reference import Reference
 from wigner_cli.physics.circuit import Circuit
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device, with_neutral_contacts
-from wigner_cli.physics.kane import (
-    drift_factor,
-)
+from wigner_cli.physics.kane import drift_factor
 from wigner_cli.physics.regions import is_junction
 from wigner_cli.schemes.base import Profile
 from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE

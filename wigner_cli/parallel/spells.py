@@ -162,13 +162,10 @@ def _row(
         "level_width": levels[1],
     }
     if spectra:
-        band = state.band_edge
-        top = min(
-            band.max() + _ABOVE_EDGE_EV, state.fermi - min(state.voltage, 0) + _ABOVE_FERMI_EV
-        )
-        edges = np.linspace(
-            band.min() - _BELOW_EV, max(top, band.min() + _LEAST_SPAN_EV), ENERGIES + 1
-        )
+        band, fermi = state.band_edge, max(state.fermi, state.fermi - state.voltage)
+        top = min(band.max() + _ABOVE_EDGE_EV, fermi + _ABOVE_FERMI_EV)
+        top = max(top, band.min() + _LEAST_SPAN_EV)
+        edges = np.linspace(band.min() - _BELOW_EV, top, ENERGIES + 1)
         row["energy"] = (edges[1:] + edges[:-1]) / 2
         row["transmission"], states = state.spectra(edges)
         row["local_states"] = np.array([onto(x, state.x, each) for each in states])

@@ -13,11 +13,7 @@ import numpy as np
 
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import BOLTZMANN, HBAR, KINETIC, VELOCITY
-from wigner_cli.physics.kane import (
-    drift_factor,
-    energy_at,
-    k2_at,
-)
+from wigner_cli.physics.kane import drift_factor, energy_at, k2_at
 
 _FELT_COHERENCE_NM = 65.0
 EMPTY_KT = 40.0

@@ -37,12 +37,9 @@ def _is_ours(path: Path) -> bool:
     if path.suffix.lower().lstrip(".") in (*FIGURES, "gif"):
         return AUTHOR.encode() in data or is_unsigned_figure(data)
     if found := _SIGNATURE.search(data):
-        unsigned = data[: found.start()] + data[found.end() :]
-        return (
-            found[1].decode() == _digest(unsigned)
-            if found[1]
-            else is_unsigned_netlist(data, path.stem)
-        )
+        if not found[1]:
+            return is_unsigned_netlist(data, path.stem)
+        return found[1].decode() == _digest(data[: found.start()] + data[found.end() :])
     return data.startswith((TRANSMISSION_HEADER.encode(), TOUCHSTONE_TITLE.encode()))
 
 

@@ -10,11 +10,7 @@ from wigner_cli.accuracy import Accuracy
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import COULOMB, HBAR, VELOCITY
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    drift_factor,
-    energy_at,
-    fermi_k2,
-)
+from wigner_cli.physics.kane import drift_factor, energy_at, fermi_k2
 from wigner_cli.physics.stack import Stack
 
 SchemeName = Literal["modal", "split", "chebyshev"]

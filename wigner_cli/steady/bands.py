@@ -12,12 +12,7 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    drift_factor,
-    energy_at,
-    fermi_k2,
-    k2_at,
-)
+from wigner_cli.physics.kane import drift_factor, energy_at, fermi_k2, k2_at
 from wigner_cli.steady.green import TAIL, Band
 
 _ACCUMULATED_EV = 0.6  # how deep a sea a field of 3 MV/cm gathers, in a light band

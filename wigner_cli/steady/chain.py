@@ -18,9 +18,7 @@ from wigner_cli.monitor import Pulse
 from wigner_cli.physics.collisions import ASSUMED_TIME_FS, Scattering, softness
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    energy_at,
-)
+from wigner_cli.physics.kane import energy_at
 from wigner_cli.steady.bands import transverse_bands
 from wigner_cli.steady.green import TAIL, Chain
 from wigner_cli.steady.mesh import Mesh, build_mesh

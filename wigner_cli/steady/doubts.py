@@ -7,9 +7,7 @@ from wigner_cli.notices import Warnings, keep_worst, sized
 from wigner_cli.physics.collisions import softness
 from wigner_cli.physics.constants import AMPS_PER_CM2, COULOMB, HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    fermi_k2,
-)
+from wigner_cli.physics.kane import fermi_k2
 from wigner_cli.steady.screening import unscreened
 from wigner_cli.steady.states import SteadyState
 

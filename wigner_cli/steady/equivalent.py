@@ -19,13 +19,7 @@ from wigner_cli.arrays import Real, runs
 from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device, contact_band, with_neutral_contacts
-from wigner_cli.physics.kane import (
-    LEAST_MASS_FACTOR,
-    drift_factor,
-    energy_at,
-    k2_at,
-    mass_factor,
-)
+from wigner_cli.physics.kane import LEAST_MASS_FACTOR, drift_factor, energy_at, k2_at, mass_factor
 from wigner_cli.physics.regions import transverse_mass
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.chain import RESOLUTIONS

@@ -16,12 +16,7 @@ from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import COULOMB, HBAR, KINETIC, USUAL_MASS, VELOCITY
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    energy_at,
-    fermi_k2,
-    k2_at,
-    mass_factor,
-)
+from wigner_cli.physics.kane import energy_at, fermi_k2, k2_at, mass_factor
 from wigner_cli.physics.poisson import charges_and_gaps
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.green import TAIL

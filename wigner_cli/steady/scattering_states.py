@@ -14,10 +14,7 @@ import numpy as np
 from wigner_cli.arrays import Complex, Real
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.contacts import Contact
-from wigner_cli.physics.kane import (
-    LEAST_MASS_FACTOR,
-    mass_factor,
-)
+from wigner_cli.physics.kane import LEAST_MASS_FACTOR, mass_factor
 from wigner_cli.physics.stack import Stack
 from wigner_cli.steady.transfer import flat_slices, trace_back
 

@@ -19,10 +19,8 @@ def keeping_shape(x: Real, y: Real, slopes: Real, jumps: Real) -> PPoly:
     slopes[:-1] = np.where(jumps, slopes[:-1], np.clip(slopes[:-1], *bounds))
     slopes[1:] = np.where(jumps, slopes[1:], np.clip(slopes[1:], *bounds))
     first, last = np.clip([slopes[:-1], slopes[1:]], *bounds)
-    cubic, square = (
-        (first + last - 2 * chords) / widths**2,
-        (3 * chords - 2 * first - last) / widths,
-    )
+    cubic = (first + last - 2 * chords) / widths**2
+    square = (3 * chords - 2 * first - last) / widths
     return PPoly(np.array([cubic, square, first, y[:-1]]), x)
 
 

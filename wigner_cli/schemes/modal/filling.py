@@ -5,9 +5,7 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    energy_at,
-)
+from wigner_cli.physics.kane import energy_at
 from wigner_cli.steady.green import Band
 
 _WAVENUMBERS, _ITERATIONS = 1000, 6

@@ -11,10 +11,7 @@ from wigner_cli.arrays import Index, Real
 from wigner_cli.errors import SettingError
 from wigner_cli.physics.constants import HBAR, USUAL_MASS
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    energy_at,
-    k2_at,
-)
+from wigner_cli.physics.kane import energy_at, k2_at
 from wigner_cli.schemes.grid import Request, fastest_rate, fermi_seas, round_step
 from wigner_cli.schemes.modal.filling import neutral_fermi
 from wigner_cli.schemes.modal.grid import ModalGrid

@@ -8,9 +8,7 @@ from wigner_cli.arrays import Real
 from wigner_cli.physics.collisions import softness
 from wigner_cli.physics.constants import HBAR
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    energy_at,
-)
+from wigner_cli.physics.kane import energy_at
 from wigner_cli.schemes.modal.electrostatics import Electrostatics
 from wigner_cli.schemes.modal.elements import Elements
 from wigner_cli.schemes.modal.filling import neutral_fermi

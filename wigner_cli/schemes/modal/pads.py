@@ -15,9 +15,7 @@ import numpy as np
 from wigner_cli.arrays import Real
 from wigner_cli.physics.constants import HBAR, KINETIC
 from wigner_cli.physics.device import Device
-from wigner_cli.physics.kane import (
-    k2_at,
-)
+from wigner_cli.physics.kane import k2_at
 from wigner_cli.schemes.absorber import manolopoulos
 
 # A higher W would need states above those that are kept. This much stops any electron.
