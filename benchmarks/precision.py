@@ -8,6 +8,7 @@ from benchmarks.upwind import steady_current
 from wigner_cli import load_config, scattering_states
 from wigner_cli.config.build import build_device
 from wigner_cli.results.figures.drawing import panels
+from wigner_cli.results.figures.style import legend
 
 CONFIG = REFERENCE / "gaas_double.toml"
 BIAS = 0.13
@@ -55,7 +56,7 @@ def diagram() -> None:
             axes.loglog(*zip(*points, strict=True), marker=marker, label=name)
         axes.axhline(1, color="0.6", lw=0.6)
         axes.set(xlabel="Wall time (s)", ylabel="Error of the current (%)", ylim=(5e-5, 1e3))
-        axes.legend(loc="lower left")
+        legend(axes)
 
 
 PARTS = {"diagram": diagram}

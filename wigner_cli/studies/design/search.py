@@ -16,7 +16,9 @@ from wigner_cli.arrays import Real
 from wigner_cli.studies.design.specification import MISSING, TARGET_SLACK, Specification
 
 Figures = dict[str, float]
-_STEP = 0.02  # for a slope, as a share of a key's range: well above the figures' noise
+# For a slope, as shares of a key's range. Along a limit the objective changes little, and the place
+# of a flat valley wanders by a per cent. So the optimiser takes the longer step.
+_STEP, _LONG_STEP = 0.02, 0.1
 _CLOSE = TARGET_SLACK / 4
 _SAFE = 0.002  # by how much a requirement is overshot, so that noise does not break it
 _MOST_ITERATIONS, _MOST_STARTS = 12, 2
@@ -72,9 +74,9 @@ class Search:
                     break
         return self._ranked()[0]
 
-    def _slopes(self, function: Callable[[Figures], Real], x: Real) -> Real:
+    def _slopes(self, function: Callable[[Figures], Real], x: Real, step: float) -> Real:
         """(value, key). A step onto a trial that lacks a figure says nothing."""
-        steps = np.where(x + _STEP > 1, -_STEP, _STEP)
+        steps = np.where(x + step > 1, -step, step)
         here, *others = map(function, self._at([x, *(x + np.diag(steps))]))
         changes = np.transpose(others) - here[:, None]
         return np.asarray(np.where(np.abs(changes) > MISSING / 2, 0.0, changes) / steps)
@@ -100,7 +102,7 @@ class Search:
             least_squares(
                 lambda y: residuals(y - 1),  # its first step is as long as its start
                 start + 1,
-                lambda y: self._slopes(misses, y - 1),
+                lambda y: self._slopes(misses, y - 1, _STEP),
                 (1.0, 2.0),
                 method="dogbox",
                 ftol=1e-2,
@@ -124,11 +126,11 @@ class Search:
             return np.array([3 * MISSING if math.isnan(loss) else loss, *margins])
 
         # The optimiser's first step is as long as the slope, which is made a fraction of the cube.
-        weight = 0.3 / max(float(np.linalg.norm(self._slopes(values, start)[0])), 1e-3)
+        weight = 0.3 / max(float(np.linalg.norm(self._slopes(values, start, _LONG_STEP)[0])), 1e-3)
         limits = {
             "type": "ineq",
             "fun": lambda x: values(self._at([x])[0])[1:],
-            "jac": lambda x: self._slopes(values, x)[1:],
+            "jac": lambda x: self._slopes(values, x, _LONG_STEP)[1:],
         }
         budget = len(self._tried) + _MOST_ITERATIONS * (len(start) + 1)
 
@@ -141,7 +143,7 @@ class Search:
             minimize(
                 loss,
                 start,
-                jac=lambda x: weight * self._slopes(values, x)[0],
+                jac=lambda x: weight * self._slopes(values, x, _LONG_STEP)[0],
                 method="SLSQP",
                 bounds=[(0.0, 1.0)] * len(start),
                 constraints=[limits] * bool(wanted.clauses),
