@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest benchmarks figures docs
+.PHONY: demo test test-types test-quick test-lowest benchmarks figures docs
 
 demo: .venv/installed
 	$(BIN)/wigner run configs/rtd.toml --force
@@ -9,7 +9,12 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) -j 2 test-types test-quick
+
+test-types: .venv/installed-dev
 	$(BIN)/mypy
+
+test-quick: .venv/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest:

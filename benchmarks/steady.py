@@ -133,6 +133,16 @@ def stacked_varactor() -> None:
     target("A curve and C(V)", f"in {time.perf_counter() - began:.0f} s", met)
 
 
+def longest() -> None:
+    """As many layers as a config may have."""
+    flags = "--at", 0.01, "-o", OUT / "timed.h5", "--force"
+    settings = {"device.layers.lattice.repeat": 997}
+    seconds, megabytes = process("iv", STACKS / "superlattice.toml", *flags, settings=settings)
+    with wigner_cli.open_result(OUT / "timed.h5") as result:
+        text = f"{seconds:.0f} s and {megabytes:.0f} MB"
+        target("1,999 layers are solved", text, result["status"][0] == "steady")
+
+
 def short_contacts() -> None:
     """The paper's diode with τ = 100 fs: how far `iv` lies above the march."""
     biases = [0.3, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
@@ -211,5 +221,5 @@ def measured() -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (exact, against_march, short_contacts, stacked_varactor, cost, measured)
+    for part in (exact, against_march, short_contacts, stacked_varactor, cost, longest, measured)
 }
