@@ -15,6 +15,7 @@ from wigner_cli.errors import InputError, SettingError
 from wigner_cli.physics.constants import CM2_PER_UM2
 from wigner_cli.words import shown
 
+# Unlike `models.MODEL`, this has the circuit, and leaves out the idealised potentials and drops.
 _FITTABLE = ("device", "materials", "scattering", "contacts", "circuit")
 _UNSET = {"scattering.relaxation_time": 100.0, "device.area": 1.0, "device.leakage_voltage": 0.3}
 _MARK = "\0"

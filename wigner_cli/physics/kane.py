@@ -31,10 +31,14 @@ def k2_at(energy: Any, mass: Any, alpha: Any) -> Any:
     return mass / KINETIC * energy * mass_factor(energy, alpha)
 
 
+def from_parabolic(parabolic: Any, alpha: Any) -> Any:
+    """E, given ħ²k²/2m. Kernels compile it as it is."""
+    return 2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic))
+
+
 def energy_at(k2: Any, mass: Any, alpha: Any) -> Real:
     """The inverse of `k2_at`."""
-    parabolic = KINETIC * k2 / mass
-    return np.asarray(2 * parabolic / (1 + np.sqrt(1 + 4 * alpha * parabolic)))
+    return np.asarray(from_parabolic(KINETIC * k2 / mass, alpha))
 
 
 def fermi_k2(doping: Real) -> Real:

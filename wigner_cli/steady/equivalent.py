@@ -19,6 +19,7 @@ from wigner_cli.arrays import Real, runs
 from wigner_cli.physics.constants import KINETIC
 from wigner_cli.physics.contacts import Contact
 from wigner_cli.physics.device import Device, contact_band, with_neutral_contacts
+from wigner_cli.physics.falls import shortfall
 from wigner_cli.physics.kane import LEAST_MASS_FACTOR, drift_factor, energy_at, k2_at, mass_factor
 from wigner_cli.physics.regions import transverse_mass
 from wigner_cli.physics.stack import Stack
@@ -123,7 +124,7 @@ def range_of_agreement(true: Device, equivalent: Device, sign: int) -> list[list
     for trace in (curve.trace(sign) for curve in curves):
         trace.reach(end)
         bias, current = trace.biases, trace.currents
-        outward = bias >= np.maximum.accumulate(bias)
+        outward = shortfall(bias) == 0
         sampled.append((bias[outward], current[outward]))
     biases = np.linspace(0, end, _BIASES)[1:]
     found = np.interp(biases, *sampled[1])

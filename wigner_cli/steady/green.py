@@ -94,6 +94,7 @@ class Work(NamedTuple):
 
 
 mass_factor = inlined(kane.mass_factor)
+_from_parabolic = inlined(kane.from_parabolic)
 
 
 def work_for(cells: int, zones: int) -> Work:
@@ -116,9 +117,8 @@ def _open_share(lifted: Panel, above: float, spread: float) -> Panel:
 
 @inlined
 def _edge_rise(chain: Chain, cell: int, k2: float) -> float:
-    """`kane.energy_at`, for a kernel."""
-    free = k2 / chain.inertia[cell]
-    return float(2 * free / (1 + math.sqrt(1 + 4 * chain.alpha[cell] * free)))
+    """How far a transverse k² lifts the band edge."""
+    return float(_from_parabolic(k2 / chain.inertia[cell], chain.alpha[cell]))
 
 
 @inlined

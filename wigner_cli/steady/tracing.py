@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from wigner_cli.arrays import Real, State
+from wigner_cli.physics.falls import shortfall
 from wigner_cli.steady.chain import is_direct
 from wigner_cli.steady.quadrature import Grid
 from wigner_cli.steady.segment import Segment
@@ -196,7 +197,7 @@ class Trace:
         return True
 
     def reach(self, bias: float) -> None:
-        is_highest = (self.biases >= np.maximum.accumulate(self.biases))[::SAMPLES]
+        is_highest = shortfall(self.biases)[::SAMPLES] == 0
         if self.biases[::SAMPLES][is_highest][-1] < bias:
             self.extend(lambda: self.biases[-1] >= bias)
 

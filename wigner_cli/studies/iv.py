@@ -1,5 +1,6 @@
 """The steady I-V curve, without marching: `wigner iv`. One task is one curve."""
 
+from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,7 @@ from wigner_cli.config.models import Config
 from wigner_cli.errors import SettingError
 from wigner_cli.legacy import mixing_warning
 from wigner_cli.monitor import Monitor
-from wigner_cli.notices import Warnings, as_warnings
+from wigner_cli.notices import as_warnings
 from wigner_cli.parallel.batch import Batch, run_batch
 from wigner_cli.parallel.biases import are_listed, listed_biases
 from wigner_cli.parallel.spells import ENERGIES, MOST_CHOSEN, forget_curves, spell
@@ -59,10 +60,9 @@ def steady_notes(device: Device) -> list[str]:
     return []
 
 
-def steady_warnings(config: Config, found: Warnings) -> list[str]:
+def steady_warnings(config: Config, device: Device, found: Iterable[object]) -> list[str]:
     """All that a report on one curve must say: of its model, and what was `found` along it."""
-    device = build_device(config)
-    return [*steady_notes(device), *model_warnings(config, device), *map(str, found.values())]
+    return [*steady_notes(device), *model_warnings(config, device), *map(str, found)]
 
 
 def _batch(config: Config, curves: list[Variation], writer: Writer) -> Batch:

@@ -9,7 +9,6 @@ import numpy as np
 from wigner_cli.accuracy import TOLERANCE
 from wigner_cli.arrays import Real
 from wigner_cli.config.build import build_device, run_duration
-from wigner_cli.config.doubts import model_warnings
 from wigner_cli.config.models import Config, duration
 from wigner_cli.errors import NotSteadyError
 from wigner_cli.marching.admittance import band, measure, plan_admittance
@@ -31,13 +30,11 @@ from wigner_cli.schemes.terminals import CURRENT, DIODE_VOLTAGE, PARTICLE
 from wigner_cli.steady.chain import RESOLUTIONS
 from wigner_cli.steady.curves import Curve, Place
 from wigner_cli.steady.doubts import note_doubts
-from wigner_cli.studies.iv import refuse_without_injection, steady_notes
+from wigner_cli.studies.iv import refuse_without_injection, steady_warnings
 
 Report = dict[str, Any]
-_TIGHTNESS, _PATIENCE_FS = (
-    4.0,
-    100_000.0,
-)  # a verdict must be surer than the changes that are measured
+# A verdict must be surer than the changes that are measured, and so takes longer.
+_TIGHTNESS, _PATIENCE_FS = 4.0, 100_000.0
 _SAMPLES = 200
 
 
@@ -243,7 +240,7 @@ def _verify_steady(config: Config, monitor: Monitor) -> Report:
     settings = dict.fromkeys(resolutions, 'grid.accuracy = "fine"')
     changes = _changes(answers, sources)
     report = _report(answers["base"], changes, settings, TOLERANCE[config.grid.accuracy])
-    warnings = steady_notes(device) + model_warnings(config, device) + answers["base"].warnings
+    warnings = steady_warnings(config, device, answers["base"].warnings)
     return report | {"bias_V": biases[-1], "grid": {"scheme": "steady"}, "warnings": warnings}
 
 

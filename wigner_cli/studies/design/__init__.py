@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from wigner_cli.arrays import Real
+from wigner_cli.config.build import build_device
 from wigner_cli.config.free import Bounded, bounded_keys
 from wigner_cli.config.loading import as_given
 from wigner_cli.config.models import Config
@@ -133,7 +134,7 @@ def _designed(
     for (key, way), other in zip(neighbours, others, strict=True):
         figures = None if isinstance(other, WignerError) else _known(other.figures)
         effects.setdefault(key, {})[way] = figures
-    notes = steady_warnings(designed, own.warnings)
+    notes = steady_warnings(designed, build_device(designed), own.warnings.values())
     return {
         "met": not wanted.rank(own.figures)[0],
         "values": values,

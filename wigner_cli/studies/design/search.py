@@ -24,6 +24,11 @@ _SAFE = 0.002  # by how much a requirement is overshot, so that noise does not b
 _MOST_ITERATIONS, _MOST_STARTS = 12, 2
 _SCANNED_PER_KEY, _CORNERS_UP_TO = 8, 3
 _NEAR = 0.3  # two starts closer than this lead to one place
+# Of the cube. The optimiser's first step is as long as its slope, so the loss is weighted to make
+# it this. A slope under the second number is flat, and is not blown up further.
+_FIRST_MOVE, _FLAT = 0.3, 1e-3
+# Of the objective's usual size. The loss is its logarithm above this, and linear through zero.
+_LINEAR_BELOW = 1e-2
 
 
 class _CloseEnoughError(Exception):
@@ -115,7 +120,7 @@ class Search:
     def _optimise(self, start: Real) -> None:
         wanted, name = self._wanted, str(self._wanted.objective)
         sizes = [abs(each[name]) for each in self._tried.values() if abs(each.get(name, 0)) > 0]
-        scale = 1e-2 * float(np.median(sizes or [1.0]))
+        scale = _LINEAR_BELOW * float(np.median(sizes or [1.0]))
 
         def values(figures: Figures) -> Real:
             """The loss, and then the margins."""
@@ -125,8 +130,8 @@ class Search:
             ]
             return np.array([3 * MISSING if math.isnan(loss) else loss, *margins])
 
-        # The optimiser's first step is as long as the slope, which is made a fraction of the cube.
-        weight = 0.3 / max(float(np.linalg.norm(self._slopes(values, start, _LONG_STEP)[0])), 1e-3)
+        steepness = float(np.linalg.norm(self._slopes(values, start, _LONG_STEP)[0]))
+        weight = _FIRST_MOVE / max(steepness, _FLAT)
         limits = {
             "type": "ineq",
             "fun": lambda x: values(self._at([x])[0])[1:],

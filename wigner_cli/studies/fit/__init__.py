@@ -159,7 +159,7 @@ def _whole_curve(
     states = [state for state in found if state.converged]
     for state in (state for state in states if span[0] <= state.bias <= span[1]):
         note_doubts(warnings, state, device)
-    return states, steady_warnings(config, warnings)
+    return states, steady_warnings(config, device, warnings.values())
 
 
 def _of_units(config: Config, data: Measurement, report: dict[str, Any]) -> list[str]:
