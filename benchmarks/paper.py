@@ -6,11 +6,12 @@ import numpy as np
 
 from benchmarks import reference
 from benchmarks.common import CONFIGS, OUT, REFERENCE, side_by_side, simulate, table, target, wigner
-from wigner_cli import Result, load_config
+from wigner_cli import Result, load_config, open_result
 from wigner_cli.config.build import build_device
 from wigner_cli.results.figures.drawing import panels
 
 PERIOD = 105.94  # fs
+_MID_WELL_NM = 39
 RTD, SCATTERING = CONFIGS / "rtd.toml", CONFIGS / "rtd_scattering.toml"
 _PAPER_GRID = {"solver.scheme": "chebyshev", "grid.nx": 257, "grid.nk": 201, "grid.k_max": 1.2}
 
@@ -93,6 +94,12 @@ def force_components() -> None:
     )
     fall = (errors[0] / errors[-1]).min()
     target("Every error falls tenfold from 50 to 225", f"{fall:.0f} times or more", fall > 10)
+    with open_result(OUT / "modes_225.h5") as still, open_result(OUT / "modes_200.h5") as fewer:
+        held = [np.interp(25, still["x"], row) for row in still["density"]]
+        drift = held[-1] / np.interp(150, still["profile_time"], held) - 1
+        apart = np.abs(still["wigner"][-1] - fewer["wigner"][-1]).max() / f.max()
+    print(f"- From 150 to 200 fs the well's density moves by {drift:+.2%}")
+    print(f"- With 200 and 225 components f differs by {apart:.1e} of its largest value")
     with panels(OUT / "paper_convergence.png", 2) as (potential, falling):
         stack = build_device(load_config(config)).stack
         potential.plot(stack.edges, stack.band_edge(stack.edges), color="k")
@@ -102,30 +109,62 @@ def force_components() -> None:
         falling.legend()
 
 
-def paper_grid() -> None:
+def paper_grid(*, padded: bool = True) -> None:
+    """Without padding it is the scheme as published, which is held to no target."""
+    padding = {} if padded else {"grid.padding": 0}
+
+    def report(claim: str, text: str, met: bool) -> None:
+        if padded:
+            target(claim, text, met)
+        else:
+            print(f"- Whether {claim}: {text}", flush=True)
+
     def steady(case: str, bias: float) -> None:
         settings = _PAPER_GRID | {"bias.voltage": bias, "time.step": 0.02, "time.duration": 1500}
-        with simulate(
-            f"chebyshev_{case}", "run", REFERENCE / f"{case}.toml", settings=settings
-        ) as run:
+        config = REFERENCE / f"{case}.toml"
+        with simulate(f"chebyshev_{case}", "run", config, settings=settings | padding) as run:
             off = reference.error(case, bias, run.summary["current_A_cm2"])
             text = f"{off:+.2%}, {run.summary['status']} at {run.summary['time_fs']:g} fs"
-        target(f"`chebyshev` is within 1.5 % of {case} at {bias} V", text, abs(off) <= 0.015)
+        report(f"`chebyshev` is within 1.5 % of {case} at {bias} V", text, abs(off) <= 0.015)
 
     def transient() -> None:
         brief = {"time.duration": 500, "time.stop_when_steady": False}
-        slow = simulate("step_chebyshev", "run", CONFIGS / "paper_rtd.toml")
+        slow = simulate("step_chebyshev", "run", CONFIGS / "paper_rtd.toml", settings=padding)
         fast = simulate("step_split", "run", RTD, settings=brief)
         gap = np.abs(slow["current"] - fast["current"]).max() / fast["current"].max()
-        target(
-            "`chebyshev` follows `split` for 500 fs within 3 % of the peak",
-            f"{gap:.2%}",
-            gap <= 0.03,
-        )
-        _plot("paper_two_schemes", "current", "step_chebyshev", "step_split")
+        claim = "`chebyshev` follows `split` for 500 fs within 3 % of the peak"
+        report(claim, f"{gap:.2%}", gap <= 0.03)
+        if padded:
+            _plot("paper_two_schemes", "current", "step_chebyshev", "step_split")
 
     jobs = (lambda: steady("inas_poisson", 0.1), lambda: steady("inas_double", 0.2), transient)
     side_by_side(lambda job: job(), jobs)
+
+
+def unpadded() -> None:
+    paper_grid(padded=False)
+
+
+def _in_passing(results: dict[str, Result]) -> None:
+    """What the paper says of its diode in words."""
+    stepped, damped, ramp = (results[n] for n in ("steady", "steady, 100 fs", "10 V per ns"))
+    bias, times = stepped["bias"], stepped["settling_time"]
+    print(f"- The median time to a verdict is {np.nanmedian(times[bias > 0]):.0f} fs")
+    for i in np.flatnonzero(stepped["status"] != "steady"):
+        frequency = stepped["oscillation_frequency"][i]
+        print(f"- {bias[i]:g} V is {stepped['status'][i]}, at {frequency:.0f} GHz")
+    before, at_peak = (int(np.abs(bias - v).argmin()) for v in (0.3, 0.4))
+    lower = damped["current"][before] / stepped["current"][before] - 1
+    print(f"- Scattering changes the current at 0.3 V by {lower:+.1%}")
+    sooner = damped["settling_time"][at_peak]
+    print(f"- At 0.4 V it settles in {sooner:.0f} fs, against {times[at_peak]:.0f} fs")
+    with open_result(OUT / "step.h5") as step:
+        far = np.abs(step["current"] / step["current"][-1] - 1) > 0.01
+        print(f"- The step to 0.4 V stays within 1 % from {step['time'][far][-1]:.0f} fs")
+    middle = ramp["density"][:, np.abs(ramp["x"] - _MID_WELL_NM).argmin()]
+    biases = np.interp(ramp["profile_time"], ramp["time"], ramp["bias"])
+    held = ", ".join(f"{n:.2g}" for n in np.interp([0.38, 0.41, 0.44], biases, middle))
+    print(f"- On the ramp the well holds {held} cm⁻³ at 0.38, 0.41 and 0.44 V")
 
 
 def diode() -> None:
@@ -213,6 +252,9 @@ def diode() -> None:
         text,
         gaps[~sharp].max() <= 0.02,
     )
+    _in_passing(results)
 
 
-PARTS = {part.__name__: part for part in (oscillator, force_components, paper_grid, diode)}
+PARTS = {
+    part.__name__: part for part in (oscillator, force_components, paper_grid, unpadded, diode)
+}

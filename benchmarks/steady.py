@@ -10,10 +10,12 @@ import numpy as np
 import wigner_cli
 from benchmarks import devices, stacks
 from benchmarks.clocks import in_pairs, process, within
-from benchmarks.common import CONFIGS, OUT, REFERENCE, side_by_side, simulate, table, target
+from benchmarks.closed_forms import closed_forms
+from benchmarks.common import CONFIGS, OUT, REFERENCE, SPLIT, side_by_side, simulate, table, target
 
 SHEET = CONFIGS / "thz_sheet.toml"
 STACKS = REFERENCE.parent / "stacks"
+STEADY = REFERENCE / "steady"
 ELECTRON = 1.602e-19
 
 
@@ -40,6 +42,33 @@ def exact() -> None:
             f"worst {errors.max():.2%}",
             errors.max() <= 3e-3,
         )
+
+
+def gaps_to_the_nearer(name: str) -> np.ndarray:
+    """Of the two independent programs, at each of a device's biases."""
+    with (STEADY / "currents.csv").open() as file:
+        rows = [row[1:] for row in csv.reader(file) if row[0] == name]
+    biases, *known = np.array([[float(cell or "nan") for cell in row] for row in rows]).T
+    with wigner_cli.iv(STEADY / f"{name}.toml", at=biases.tolist()) as result:
+        assert set(result["status"]) == {"steady"}
+        return np.nanmin(np.abs(result["current"] / known - 1), axis=0)
+
+
+def with_scattering() -> None:
+    gaps = np.concatenate([gaps_to_the_nearer(path.stem) for path in STEADY.glob("*.toml")])
+    claim = f"{len(gaps)} currents within 3 % of an independent program"
+    target(claim, f"worst {gaps.max():.1%}", gaps.max() < 0.03)
+    for name, config, biases in (
+        ("textbook", devices.textbook(), "0.05,0.15,0.26,0.35,0.5"),
+        ("jensen_buot", CONFIGS / "jensen_buot.toml", "0.2,0.24,0.26,0.28,0.3"),
+    ):
+        settings = SPLIT | {"sweep.both_ways": False}
+        solved, marched = (
+            simulate(f"{name}_{verb}", verb, config, "--at", biases, settings=settings)["current"]
+            for verb in ("iv", "sweep")
+        )
+        listed = ", ".join(f"{gap:+.1%}" for gap in solved / marched - 1)
+        print(f"- `{name}` against `split` at {biases} V: {listed}")
 
 
 def _against_march(name: str, raw: devices.Raw) -> tuple[list[object], bool]:
@@ -219,7 +248,5 @@ def measured() -> None:
     )
 
 
-PARTS = {
-    part.__name__: part
-    for part in (exact, against_march, short_contacts, stacked_varactor, cost, longest, measured)
-}
+_ACCURACY = exact, with_scattering, closed_forms, against_march, short_contacts, measured
+PARTS = {part.__name__: part for part in (*_ACCURACY, stacked_varactor, cost, longest)}

@@ -1,16 +1,12 @@
 """Stacks that are no textbook diode. The currents come from closed forms or independent solvers."""
 
-import csv
-
 import numpy as np
 import pytest
 
 import wigner_cli
 from benchmarks import devices
-from benchmarks.steady import varactor
+from benchmarks.steady import STEADY, gaps_to_the_nearer, varactor
 from tests.helpers import CONFIGS, DATA, warnings_of
-
-STEADY = DATA / "reference" / "steady"
 
 
 def stack(name, **settings):
@@ -45,11 +41,7 @@ def test_known_currents(name, biases, vary, expected):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in STEADY.glob("*.toml")))
 def test_it_meets_either_independent_solver(name):
-    with (STEADY / "currents.csv").open() as file:
-        rows = [row[1:] for row in csv.reader(file) if row[0] == name]
-    biases, *known = np.array([[float(cell or "nan") for cell in row] for row in rows]).T
-    found = currents(STEADY / f"{name}.toml", biases.tolist())
-    assert np.nanmin(np.abs(found / known - 1), axis=0).max() < 0.03
+    assert gaps_to_the_nearer(name).max() < 0.03
 
 
 @pytest.mark.long
