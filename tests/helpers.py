@@ -24,6 +24,11 @@ DRAFT = "--set=grid.accuracy=draft"
 BRIEF = (DRAFT, "--set=time.duration=40", "--set=time.stop_when_steady=false")
 
 
+def with_long(quick, slow):
+    """Values of a parameter, of which the `slow` ones are left to the long tests."""
+    return [*quick, *(pytest.param(value, marks=pytest.mark.long) for value in slow)]
+
+
 def case(name):
     return DATA / "reference" / f"{name}.toml"
 

@@ -114,6 +114,7 @@ def rough(settings):
     return load_config(devices.textbook(), {"grid.accuracy": "draft", "device.area": 1} | settings)
 
 
+@pytest.mark.long
 def test_a_leaky_valley_is_cut_off_or_fitted():
     data = readings({"device.leakage": 1e5, "device.leakage_voltage": 0.25}, 0.6, 0.025)
     start, truth = rough({WELL: 5.3}), devices.textbook()["device"]["layers"][3]["thickness"]
@@ -132,6 +133,7 @@ def test_an_outlier_is_named_and_an_area_has_no_cap():
     assert "Check the current's unit" in " ".join(report["warnings"])
 
 
+@pytest.mark.long
 def test_a_layers_own_relaxation_time_is_fitted():
     key = "device.layers.well.relaxation_time"
     report = wigner_cli.fit(rough({}), readings({key: 50}, 0.2, 0.025), key, jobs=1)

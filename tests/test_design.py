@@ -86,6 +86,7 @@ def test_the_curvature_of_samples():
     assert merits.from_samples(bias[4:], current[4:], 0.026) is None
 
 
+@pytest.mark.long
 def test_a_row_of_figures_for_each_curve():
     config = saved(devices.textbook())
     call(

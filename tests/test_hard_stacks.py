@@ -25,13 +25,25 @@ def currents(config, biases, vary=None):
     ("name", "biases", "vary", "expected"),
     [
         ("doped_barrier", [0.05], {"layers.extra.doping": [0.99e17, 1.01e17]}, [17, 17]),
-        ("drained_emitter", [0.7, 0.8, 0.9, 1.0], None, [1.35e6, 1.36e6, 1.27e6, 1.37e6]),
+        pytest.param(
+            "drained_emitter",
+            [0.7, 0.8, 0.9, 1.0],
+            None,
+            [1.35e6, 1.36e6, 1.27e6, 1.37e6],
+            marks=pytest.mark.long,
+        ),
         ("long_collector", [-0.001, 0.001], None, [-19, 19]),
         ("planar_doped_barrier", [0.01, 0.2], None, [6.1e-5, 7.1e-3]),
         ("raised_collector", [0.1], {"layers.collector.band_offset": [0.279, 0.281]}, [3e4, 3e4]),
         ("resistor", [0.001], None, [47]),
         ("resistor_with_caps", [0.01], {"layers.cap.doping": [1e18, 2e19]}, [3200, 3200]),
-        ("superlattice", [0.002], {"layers.lattice.repeat": [3, 7, 20]}, [620, 330, 135]),
+        pytest.param(
+            "superlattice",
+            [0.002],
+            {"layers.lattice.repeat": [3, 7, 20]},
+            [620, 330, 135],
+            marks=pytest.mark.long,
+        ),
         ("tilted_barriers", [0.2, 0.3], None, [1.9e4, 3.3e3]),
     ],
 )

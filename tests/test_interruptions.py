@@ -9,7 +9,18 @@ import numpy as np
 import pytest
 
 from benchmarks import kills
-from tests.helpers import BRIEF, DRAFT, RTD, call, launch, refusal, rows_so_far, summary, wait_until
+from tests.helpers import (
+    BRIEF,
+    DRAFT,
+    RTD,
+    call,
+    launch,
+    refusal,
+    rows_so_far,
+    summary,
+    wait_until,
+    with_long,
+)
 from wigner_cli import open_result
 from wigner_cli.results import container
 
@@ -38,7 +49,7 @@ def test_killed_runs_resume_to_the_same_values(scheme, shares, monkeypatch):
         assert kills.kill_and_resume(scheme, killed, share * report["wall_time_s"], whole)[1] == 0
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", with_long([signal.SIGINT], [signal.SIGTERM]))
 def test_a_live_run_can_be_read_is_guarded_and_stops_cleanly(number):
     with launch(*ENDLESS, "--set=time.duration=1e6") as child:
         try:

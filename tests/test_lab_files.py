@@ -15,7 +15,7 @@ import pytest
 
 import wigner_cli
 from benchmarks import spellings
-from tests.helpers import call, refusal, write
+from tests.helpers import call, refusal, with_long, write
 from wigner_cli import InputError, limits
 from wigner_cli.config.layers import resolve_layers
 from wigner_cli.physics.materials import composition
@@ -54,7 +54,7 @@ def workbook(rows, name="book.xlsx", edit=lambda sheet: None):
     return Path(name)
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
+@pytest.mark.parametrize("first", with_long([0], [100, 200]))
 def test_a_random_sheet_is_read_rightly_or_refused(first):
     refused = []
     for seed in range(first, first + 100):
@@ -69,7 +69,7 @@ def test_a_random_sheet_is_read_rightly_or_refused(first):
     assert len(refused) < 5
 
 
-@pytest.mark.parametrize("first", range(0, 300, 100))
+@pytest.mark.parametrize("first", with_long([0], [100, 200]))
 def test_a_random_curve_is_read_rightly_or_refused(first):
     refused = []
     for seed in range(first, first + 100):

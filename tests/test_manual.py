@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from benchmarks.pages import PAGES, blocks, follow
-from tests.helpers import CONFIGS, ROOT, call, refusal, summary, write
+from tests.helpers import CONFIGS, ROOT, call, refusal, summary, with_long, write
 from wigner_cli.config.reference import reference
 
 README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
@@ -35,7 +35,11 @@ def test_a_wrong_number_or_a_failing_command_is_noticed():
             follow(write(text, "page.md"), Path())
 
 
-@pytest.mark.parametrize("name", sorted(path.stem for path in CONFIGS.glob("*.toml")))
+EXAMPLES = {path.stem for path in CONFIGS.glob("*.toml")}
+SLOW_TO_START = {"superlattice", "thz_oscillator"}
+
+
+@pytest.mark.parametrize("name", with_long(sorted(EXAMPLES - SLOW_TO_START), sorted(SLOW_TO_START)))
 def test_every_example_is_listed_runs_and_breaks_no_rule(name):
     assert name in call("init").stdout
     assert f"`{name}`" in (ROOT / "docs" / "examples.md").read_text("utf-8")

@@ -93,6 +93,7 @@ def test_it_is_the_marched_curve():
         ]
 
 
+@pytest.mark.long
 def test_a_bistable_diode_shows_its_unstable_branch():
     call(
         "iv",
