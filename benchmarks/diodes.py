@@ -70,7 +70,7 @@ def sines() -> None:
     )
 
     def one(index: int) -> None:
-        frequency = frequencies[index]
+        frequency = float(frequencies[index])
         drive = {"waveform": "sine", "voltage": bias, "start": bias}
         drive |= {"amplitude": amplitude, "frequency": frequency}
         settings = _NO_CIRCUIT | {"bias": drive, "time.duration": 7000}
