@@ -1,6 +1,8 @@
 import importlib
 import os
 import sys
+import time
+import traceback
 
 import click
 
@@ -40,7 +42,15 @@ def main(suite: str, parts: tuple[str, ...]) -> None:
             raise click.UsageError(f"{name} has {', '.join(available)}, and no {unknown.pop()}.")
         for part in parts or available:
             print(f"\n## {name}: {part}\n", flush=True)
-            available[part]()
+            began = time.perf_counter()
+            try:
+                available[part]()
+            except Exception:  # the hours of the parts after it are not to be lost
+                traceback.print_exc()
+                common.target(f"`{name} {part}` runs to its end", "it failed", met=False)
+            print(f"\nThat took {time.perf_counter() - began:.0f} s.", flush=True)
+    if common.MISSED:
+        print("\n## Missed\n", *(f"- {claim}" for claim in common.MISSED), sep="\n")
     sys.exit(1 if common.MISSED else 0)
 
 
