@@ -119,12 +119,12 @@ def oscillator() -> None:
     config = load_config(OSCILLATOR, SPLIT)
     assert config.circuit and config.device.area
     plan = make_plan(config)
-    assert plan.device.circuit
     bias, alone = 0.363, replace(plan, device=replace(plan.device, circuit=None))
     scheme = at_rest(plan, lambda: None)
     with scheme.without_circuit():
         march, _ = settle_at(alone, scheme, bias, lambda: None, tightness=100)
-        source = bias + plan.device.circuit.resistance * march.profile().terminals[CURRENT]
+        current = march.profile().terminals[CURRENT]
+    source = scheme._rest_circuit(bias, current)  # a coil without current would kick the tank
     times = np.arange(plan.steps(25_000)) * plan.grid.dt
     swing = scheme.advance(Waveform.constant(source)(times))[:, DIODE_VOLTAGE] - bias
     small = swing[: np.argmax(np.abs(swing) > 0.005)]
