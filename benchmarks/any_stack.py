@@ -192,6 +192,8 @@ def report(found: list[Findings]) -> None:
     target(
         "`standard` is within 1 % of `fine` at 95 % of the points", f"{within:.1%}", within >= 0.95
     )
+    lacking = [each.seed for each in found for error in each.errors if np.isnan(error)]
+    print(f"- Points with no converged `fine` value, by seed: {lacking}")
     bounded = [is_bounded for each in found for is_bounded in each.bounded]
     target("`verify` bounds the rest", f"{sum(bounded)} of {len(bounded)}", all(bounded))
 
