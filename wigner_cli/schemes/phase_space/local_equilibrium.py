@@ -20,10 +20,8 @@ from wigner_cli.schemes.phase_space.equilibrium import EMPTY_KT, WAVES_OF_CUTOFF
 from wigner_cli.schemes.phase_space.grid import PhaseGrid
 
 _BOX_NM = 160.0
-_FILLED_KT, _HEADROOM_EV = (
-    8.0,
-    0.4,
-)  # of the states that are kept, above the highest that can be filled
+# Of the states that are kept, above the highest that can be filled.
+_FILLED_KT, _HEADROOM_EV = 8.0, 0.4
 # Where there is next to no charge, n is noise, and g is that of this share of a contact's density.
 _FAINTEST = 1e-5
 # A box reaches so many thermal decay lengths beyond its points, or to the absorber.

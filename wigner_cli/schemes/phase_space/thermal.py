@@ -16,9 +16,8 @@ from wigner_cli.schemes.phase_space.term import Host, Source, Term
 
 RENEWAL_FS: dict[Accuracy, float] = {"draft": 48.0, "standard": 36.0, "fine": 16.0}
 _REBASE_EV = 0.03
-_SCATTERS = (
-    0.2  # of the largest rate. Where it is less, in a barrier, g needs no states of its own.
-)
+# Of the largest rate. Where it is less, in a barrier, g needs no states of its own.
+_SCATTERS = 0.2
 _SPARE_COLUMNS = 16
 
 
